@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(abspath $(VENV))/bin
+# Installed before the project, whose version range would otherwise be free to pick a far larger build.
+TORCH ?= torch==2.13.0
+DEMO_TOOLS := gcc libc6-dev gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm
+TEST_TOOLS := $(DEMO_TOOLS) g++ git
+
+export PATH := $(BIN):$(PATH)
+
+.PHONY: install test lint clean
+
+install: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet "$(TORCH)"
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+test: install
+	@scripts/install-tools $(TEST_TOOLS)
+	$(BIN)/pytest -n auto $(PYTEST_FLAGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf $(VENV) build dist

@@ -1,0 +1,33 @@
+"""The `hornergen` command: it finds the subcommands and turns failures into messages and exit statuses."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from hornergen.errors import HornergenError
+from hornergen.version import __version__
+
+COMMANDS = ("init", "train", "export")
+"""Each is the function of that name in the module of that name, beside this file."""
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return getattr(import_module(f"hornergen.cli.{cmd_name}"), cmd_name) if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except HornergenError as fault:
+            click.echo(f"Error: {fault}", err=True)
+            ctx.exit(fault.exit_status)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="hornergen")
+def main() -> None:
+    """Solve a differential equation as a tiny Horner polynomial, and export it as C, Python or ONNX."""

@@ -1,0 +1,35 @@
+"""The failures that a user can cause, and the hint that goes with a misspelt name."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class HornergenError(Exception):
+    """A failure whose message is meant for the user: it says where, what, and what to do."""
+
+    exit_status = 1
+
+
+class InputError(HornergenError):
+    """A problem file, model file or option is wrong."""
+
+    exit_status = 2
+
+
+class SolveError(HornergenError):
+    """The input is well formed, but it could not be solved or the tolerance could not be met."""
+
+
+def closest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that `word` is most likely a misspelling of, if any is near."""
+    by_folded = {name.casefold(): name for name in known}
+    matches = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them all."""
+    names = list(known)
+    if match := closest(word, names):
+        return f"Did you mean '{match}'?"
+    return f"Choose from: {', '.join(names)}."

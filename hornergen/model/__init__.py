@@ -1,0 +1,1 @@
+"""Frozen piecewise polynomials in any number of inputs, and their file format."""

@@ -1,0 +1,113 @@
+"""A trained model: its inputs, a piecewise polynomial per unknown, and the errors that were measured."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Literal
+
+from hornergen.model.piecewise import Orders, Piecewise
+
+
+@dataclass(frozen=True)
+class Input:
+    """An argument of the generated functions: a variable of the domain, or a ranged parameter."""
+
+    name: str
+    low: float
+    high: float
+    role: Literal["variable", "parameter"] = "variable"
+
+
+@dataclass(frozen=True)
+class MeasuredError:
+    """The absolute error of one function against the reference, the reference's own uncertainty included."""
+
+    max: float
+    rmse: float
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.max < math.inf and 0 <= self.rmse < math.inf):
+            raise ValueError("an error must be a finite number that is not negative")
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    """One solved function."""
+
+    name: str
+    polynomial: Piecewise
+    errors: Mapping[Orders, MeasuredError]
+    """By derivative. The value always has one; a derivative has none if it is unbounded or was not measured."""
+    tolerance: float | None = None
+    """What training was asked to reach; None where the layout was fixed instead."""
+    anchors: tuple[float, ...] = ()
+    """Where on the first input a condition fixes the value, so that a refit can keep it."""
+
+
+@dataclass(frozen=True, eq=False)
+class FrozenModel:
+    """Everything that a model file holds."""
+
+    name: str
+    inputs: tuple[Input, ...]
+    unknowns: tuple[Unknown, ...]
+    parameters: int
+    """How many coefficients were free in training."""
+    problem: Mapping[str, Any]
+    """The problem file's tables, with each signal's samples in place of its file."""
+    settings: Mapping[str, Any]
+    reference: str
+    """What the errors were measured against."""
+    estimated: bool = False
+    """True where no converged reference could be had, so that the errors are estimates."""
+    history: tuple[float, ...] = ()
+    """The loss as training went on."""
+
+    def __post_init__(self) -> None:
+        names = [part.name for part in self.inputs] + [part.name for part in self.unknowns]
+        if not self.unknowns or len(set(names)) != len(names) or not all(name.isidentifier() for name in names):
+            raise ValueError("inputs and unknowns need distinct names made of letters, digits and underscores")
+        box = [(part.low, part.high) for part in self.inputs]
+        for unknown in self.unknowns:
+            if [(axis[0], axis[-1]) for axis in unknown.polynomial.breakpoints] != box:
+                raise ValueError(f"the breakpoints of '{unknown.name}' do not span the inputs' ranges")
+            if (0,) * len(box) not in unknown.errors or any(len(orders) != len(box) for orders in unknown.errors):
+                raise ValueError(f"'{unknown.name}' needs an error for its value, and one order per input in each")
+            if not all(box[0][0] <= anchor <= box[0][1] for anchor in unknown.anchors):
+                raise ValueError(f"an anchor of '{unknown.name}' is outside the domain")
+            if unknown.tolerance is not None and not 0 < unknown.tolerance < math.inf:
+                raise ValueError(f"the tolerance of '{unknown.name}' must be positive")
+
+    @property
+    def segments(self) -> int:
+        """The number of segments (patches, with several inputs) of the unknown that has most."""
+        return max(unknown.polynomial.pieces for unknown in self.unknowns)
+
+    @property
+    def equations(self) -> tuple[str, ...]:
+        """As the user wrote them."""
+        return tuple(self.problem.get("equations", ()))
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """As the user wrote them."""
+        return tuple(self.problem.get("conditions", ()))
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """The parameters that are not inputs."""
+        parameters = self.problem.get("parameters", {})
+        return {name: value for name, value in parameters.items() if not isinstance(value, list)}
+
+
+def derivatives_up_to(order: int, inputs: int) -> list[Orders]:
+    """The value and every partial derivative up to a total order, lowest first."""
+    orders = (each for each in product(range(order, -1, -1), repeat=inputs) if sum(each) <= order)
+    return sorted(orders, key=sum)
+
+
+def function_name(unknown: str, inputs: Sequence[str], orders: Orders) -> str:
+    """The name of a derivative in summaries and generated code: x, x_dt, x_dt2, u_dx_dt."""
+    parts = (f"_d{name}{order if order > 1 else ''}" for name, order in zip(inputs, orders, strict=True) if order)
+    return unknown + "".join(parts)
