@@ -1,0 +1,1 @@
+"""Read and check a problem: expressions, conditions, signals and settings."""

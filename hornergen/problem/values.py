@@ -1,0 +1,65 @@
+"""Checks of single entries in a problem file. Each takes the place to name in its message."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hornergen.errors import InputError, suggestion
+from hornergen.problem.parser import Scope, parse_expression
+from hornergen.problem.tokens import Source
+
+
+def real(value: Any, place: str, scope: Scope | None = None) -> float:
+    """A finite number, given as such or as a constant expression in a string."""
+    if isinstance(value, str):
+        source = Source(place, value)
+        result = parse_expression(source, scope or Scope())
+        if result.op != "number":
+            raise source.error("this must be a constant, so it cannot use a variable or a ranged parameter")
+        return result.data
+    if (
+        isinstance(value, int | float | np.integer | np.floating)
+        and not isinstance(value, bool)
+        and -1e308 < value < 1e308
+    ):
+        return float(value)
+    raise InputError(f"{place} must be a finite number, not {shown(value)}")
+
+
+def positive(value: Any, place: str) -> float:
+    if (result := real(value, place)) <= 0:
+        raise InputError(f"{place} must be greater than zero, not {result:g}")
+    return result
+
+
+def whole(value: Any, place: str, low: int, high: int) -> int:
+    integral = isinstance(value, int | np.integer) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not integral or not low <= value <= high:
+        raise InputError(f"{place} must be a whole number from {low} to {high:,}, not {shown(value)}")
+    return int(value)
+
+
+def choice(value: Any, place: str, options: Iterable[str]) -> str:
+    options = list(options)
+    if not isinstance(value, str) or value.strip().casefold() not in options:
+        raise InputError(f"{place} cannot be {shown(value)}. {suggestion(shown(value).strip(chr(39)), options)}")
+    return value.strip().casefold()
+
+
+def table(value: Any, place: str, keys: Iterable[str] | None = None) -> dict[str, Any]:
+    """A table, with no key outside `keys`."""
+    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+        raise InputError(f"{place} must be a table of names and values, not {shown(value)}")
+    known = list(value if keys is None else keys)
+    for key in value:
+        if key not in known:
+            raise InputError(f"{place}: unknown key {shown(key)}. {suggestion(key, known)}")
+    return dict(value)
+
+
+def shown(value: Any) -> str:
+    try:
+        return f"{value!r:.60}"
+    except ValueError:
+        return "a number of thousands of digits"
