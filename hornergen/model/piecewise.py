@@ -95,6 +95,10 @@ class Piecewise:
         }
         return _horner(columns, local, piece) * scale
 
+    def derivatives(self, t: Array, highest: int) -> Array:
+        """Of a function of one input: the value and each derivative up to `highest`, as rows."""
+        return np.stack([self(t, derivative=(order,)) for order in range(highest + 1)])
+
 
 def _horner(columns: dict[Orders, Array], local: list[Array], piece: NDArray[np.intp]) -> Array:
     """Nested Horner's rule: a polynomial in the first coordinate whose coefficients are polynomials in the rest."""

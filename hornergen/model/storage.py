@@ -25,6 +25,12 @@ def save_model(model: FrozenModel, path: Path) -> None:
     write_files({path: model_text(model).encode()})
 
 
+def is_model_file(path: Path) -> bool:
+    """Whether the file is empty or is, or was before some damage, a model file."""
+    content = read_file(path, MAX_BYTES)
+    return path.name.endswith(SUFFIX) or not content or f'"{FORMAT}"'.encode() in content
+
+
 def load_model(path: Path) -> FrozenModel:
     content = read_file(path, MAX_BYTES)
     try:

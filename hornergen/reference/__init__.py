@@ -1,0 +1,1 @@
+"""The independent solutions that errors are measured against. They share no solver code with training."""

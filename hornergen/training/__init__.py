@@ -1,0 +1,1 @@
+"""Horner networks and their training on an equation's residual. No other stage imports torch."""
