@@ -1,0 +1,146 @@
+"""The Python interface: train or load a model, then call, save or export it."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hornergen.errors import InputError, suggestion
+from hornergen.model.frozen import FrozenModel, Unknown, function_name
+from hornergen.model.piecewise import Array, Orders
+from hornergen.model.storage import SUFFIX, load_model, save_model
+from hornergen.problem.reader import read_problem
+from hornergen.problem.settings import checked_options, settle
+from hornergen.progress import Progress, silent
+from hornergen.summary import file_name, summary
+
+if TYPE_CHECKING:
+    from torch import nn
+
+    from hornergen.exporting import Export
+
+PathLike = str | os.PathLike[str]
+
+
+class Model:
+    """A trained solution. Get one from `train` or `load`."""
+
+    def __init__(self, frozen: FrozenModel, path: Path | None = None) -> None:
+        self._frozen, self._path = frozen, path
+
+    @property
+    def name(self) -> str:
+        return self._frozen.name
+
+    @property
+    def inputs(self) -> dict[str, tuple[float, float]]:
+        """The arguments in order, each with its range."""
+        return {each.name: (each.low, each.high) for each in self._frozen.inputs}
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self._frozen.unknowns)
+
+    @property
+    def parameters(self) -> int:
+        """How many coefficients were free in training."""
+        return self._frozen.parameters
+
+    @property
+    def segments(self) -> int:
+        """How many segments there are, or patches with several inputs."""
+        return self._frozen.segments
+
+    @property
+    def error(self) -> dict[str, float]:
+        """The largest absolute error that was measured, by function: x, x_dt, and so on."""
+        return {name: unknown.errors[orders].max for name, (unknown, orders) in self._functions().items()}
+
+    @property
+    def rmse(self) -> dict[str, float]:
+        """The root mean square error that was measured, by function."""
+        return {name: unknown.errors[orders].rmse for name, (unknown, orders) in self._functions().items()}
+
+    def __call__(self, *inputs: ArrayLike) -> Array:
+        """The solution at inputs that broadcast and are clamped to the domain. A system gives a row per unknown."""
+        values = [self._evaluate(each, (0,) * len(self.inputs), *inputs) for each in self._frozen.unknowns]
+        return values[0] if len(values) == 1 else np.stack(values)
+
+    def __getitem__(self, function: str) -> Callable[..., Array]:
+        """One unknown or derivative, by the name that it has in `error` and in generated code."""
+        functions = self._functions()
+        if function not in functions:
+            raise InputError(f"the model has no function {function!r}. {suggestion(str(function), functions)}")
+        return partial(self._evaluate, *functions[function])
+
+    def __repr__(self) -> str:
+        return summary(self._frozen)
+
+    def save(self, path: PathLike | None = None) -> Path:
+        """Write the model file, by default NAME.horner.json in the current folder, and give its path."""
+        target = Path(file_name(self.name) + SUFFIX if path is None else path)
+        save_model(self._frozen, target)
+        self._path = target
+        return target
+
+    def export(self, target: str, out: PathLike = ".", **options: Any) -> "Export":
+        """Generate code as `hornergen export` does. Options are its flags; the result has `files` and `error`."""
+        from hornergen.exporting import export_model
+
+        return export_model(self._frozen, target, Path(out), source=self._path, **options)
+
+    def network(self, unknown: str | None = None) -> "nn.Module":
+        """A copy of one unknown as a torch module, which can be trained further."""
+        from hornergen.solving.thawing import network_of
+
+        if unknown is None and len(self.unknowns) > 1:
+            raise InputError(f"the model has several unknowns. Name one of: {', '.join(self.unknowns)}.")
+        if unknown is not None and unknown not in self.unknowns:
+            raise InputError(f"the model has no unknown {unknown!r}. {suggestion(str(unknown), self.unknowns)}")
+        return network_of(self._frozen, self.unknowns.index(unknown) if unknown else 0)
+
+    def _functions(self) -> dict[str, tuple[Unknown, Orders]]:
+        """An unknown that is named like the derivative of another keeps its name."""
+        pairs = [(unknown, orders) for unknown in self._frozen.unknowns for orders in unknown.errors]
+        named = {function_name(each.name, list(self.inputs), orders): (each, orders) for each, orders in pairs}
+        return named | {each.name: (each, orders) for each, orders in pairs if not any(orders)}
+
+    def _evaluate(self, unknown: Unknown, orders: Orders, *inputs: ArrayLike) -> Array:
+        if len(inputs) != len(self.inputs):
+            raise InputError(f"the model takes ({', '.join(self.inputs)}), but was given {len(inputs)} argument(s)")
+        return unknown.polynomial(*inputs, derivative=orders)[()]
+
+
+def train(
+    problem: PathLike | Mapping[str, Any],
+    *,
+    tol: float | Mapping[str, float] | None = None,
+    degree: int | None = None,
+    segments: int | None = None,
+    points: int | None = None,
+    seed: int | None = None,
+    optimizer: str | None = None,
+    continuity: str | None = None,
+    weights: Sequence[float] | None = None,
+    progress: Progress | None = None,
+) -> Model:
+    """Solve a problem file, or a dict of the same shape. The options are the flags of `hornergen train`.
+
+    `progress` is called with what is being done, and the share of it that is finished or None. Bad input raises
+    InputError; a problem that cannot be solved to the tolerance raises SolveError.
+    """
+    options = {key: value for key, value in locals().items() if key not in ("problem", "progress")}
+    checked = read_problem(problem)
+    settings = settle(checked.options, checked_options(options, "", checked.unknowns), checked.unknowns)
+    from hornergen.solving.driver import solve  # loads torch, so only once the input is known to be good
+
+    return Model(solve(checked, settings, progress or silent))
+
+
+def load(path: PathLike) -> Model:
+    """Read a model file."""
+    return Model(load_model(Path(path)), Path(path))

@@ -1,0 +1,5 @@
+"""Horner networks as torch modules, for training loops of your own."""
+
+from hornergen.training.network import HornerBlock, HornerNetwork, PiecewiseHornerNetwork
+
+__all__ = ["HornerBlock", "HornerNetwork", "PiecewiseHornerNetwork"]

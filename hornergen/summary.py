@@ -1,0 +1,53 @@
+"""A model in words, for a person to read at a glance."""
+
+import math
+import re
+
+import numpy as np
+
+from hornergen.model.frozen import FrozenModel, Unknown, derivatives_up_to, function_name
+
+
+def summary(model: FrozenModel) -> str:
+    names = [each.name for each in model.inputs]
+    ranges = ", ".join(f"{each.name} in [{each.low:.12g}, {each.high:.12g}]" for each in model.inputs)
+    lines = [f"{model.name}: {counted(model.parameters, 'parameter')}, {ranges}"]
+    lines += [f"  {each.name}: {layout(each)}" for each in model.unknowns]
+    lines.append(f"Absolute error, {'estimated from' if model.estimated else 'measured against'} {model.reference}:")
+    rows = [("", "largest", "RMSE", "tolerance" * any(each.tolerance for each in model.unknowns))]
+    for unknown in model.unknowns:
+        for orders in derivatives_up_to(2 if len(names) == 1 else 1, len(names)):
+            error = unknown.errors.get(orders)
+            figures = (rounded_up(error.max), f"{error.rmse:.1e}") if error else ("unbounded", "")
+            wanted = f"{unknown.tolerance:g}" if unknown.tolerance and not any(orders) else ""
+            rows.append((function_name(unknown.name, names, orders), *figures, wanted))
+    width = max(len(row[0]) for row in rows)
+    lines += [f"  {label:{width}}  {largest:9}  {rmse:9}  {wanted}".rstrip() for label, largest, rmse, wanted in rows]
+    return "\n".join(lines)
+
+
+def layout(unknown: Unknown) -> str:
+    polynomial = unknown.polynomial
+    if len(polynomial.shape) > 1:
+        grid = f" ({' x '.join(map(str, polynomial.shape))})" * (polynomial.pieces > 1)
+        degrees = ", ".join(map(str, polynomial.degrees))
+        terms = counted(len(polynomial.terms), "term")
+        return f"{counted(polynomial.pieces, 'patch', 'patches')}{grid} of {terms}, with degrees {degrees}"
+    widths = np.diff(polynomial.breakpoints[0])
+    kind = "" if len(widths) == 1 else "equal " if np.ptp(widths) <= 1e-9 * widths[0] else "unequal "
+    return f"{counted(len(widths), f'{kind}segment')} of degree {polynomial.degrees[0]}"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def rounded_up(error: float) -> str:
+    """Two digits that never understate."""
+    text = f"{error:.1e}"
+    return text if float(text) >= error else f"{float(text) + 10.0 ** (math.floor(math.log10(float(text))) - 1):.1e}"
+
+
+def file_name(name: str) -> str:
+    """A model's name with nothing in it that could lead to another folder, hide the file or read as a flag."""
+    return re.sub(r"[^\w.+-]+", "_", name).strip("._-")[:60] or "model"
