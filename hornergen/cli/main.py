@@ -8,7 +8,7 @@ import click
 from hornergen.errors import HornergenError
 from hornergen.version import __version__
 
-COMMANDS = ("init", "train", "export")
+COMMANDS = ("init", "train", "export", "verify")
 """Each is the function of that name in the module of that name, beside this file."""
 
 

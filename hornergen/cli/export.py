@@ -1,0 +1,64 @@
+"""hornergen export"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hornergen.lower.choices import CPU_NAMES, GOALS, TARGETS, WIDTHS
+
+
+@click.command()
+@click.argument("model", required=False, type=click.Path(path_type=Path))
+@click.option("--target", required=True, type=click.Choice(list(TARGETS)), help="What to generate.")
+@click.option("-o", "--out", default=".", metavar="DIR", help="The folder to write to.  [default: this one]")
+@click.option("--name", metavar="NAME", help="The files' name, and the prefix in C.  [default: the model's]")
+@click.option("--derivatives", type=int, metavar="N", help="The highest derivative to generate.  [default: 2]")
+@click.option("--dtype", type=click.Choice(list(WIDTHS)), help="[default: float32; float64 for Python]")
+@click.option(
+    "--tol",
+    multiple=True,
+    metavar="[FUNCTION=]E",
+    help="Refit to the cheapest code whose total error is within E, for every unknown or the named function. "
+    "May be repeated. Without it, the trained segments and degree are kept.",
+)
+@click.option("--optimize", type=click.Choice(GOALS), default="speed", show_default=True, help="What a refit saves.")
+@click.option("--cpu", type=click.Choice(CPU_NAMES), default="generic", show_default=True, help="The core to tune for.")
+@click.option("--max-bytes", type=int, metavar="N", help="The most flash that all the functions together may take.")
+@click.option(
+    "--frac-bits",
+    multiple=True,
+    metavar="[NAME=]N",
+    help="Pin the fixed-point format of everything, or of the named input or function. May be repeated.",
+)
+@click.option("--force", is_flag=True, help="Overwrite files that hornergen did not generate.")
+@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+def export(model: Path | None, tol: tuple[str, ...], frac_bits: tuple[str, ...], as_json: bool, **flags: Any) -> None:
+    """Generate C, Python or ONNX from a model, and state its error.
+
+    MODEL may be left out if it is the only one in this folder.
+    """
+    from hornergen.cli.defaults import assignments, model_or_only
+    from hornergen.emit.summary import error_table
+    from hornergen.exporting import export_model
+    from hornergen.model.storage import load_model
+
+    tolerances, bits = assignments("--tol", tol, float), assignments("--frac-bits", frac_bits, int)
+    source = model_or_only(model)
+    loaded = load_model(source)
+    result = export_model(loaded, tol=tolerances, frac_bits=bits, source=source, **flags)
+    for warning in result.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    files = [str(path) for path in result.files]
+    if as_json:
+        parts = {label: vars(error) for label, error in result.error_parts.items()}
+        click.echo(json.dumps({"files": files, "error": result.error, "parts": parts, "warnings": result.warnings}))
+        return
+    click.echo(f"Wrote {' and '.join(files)}")
+    for unknown, layout in result.layout.items():
+        click.echo(f"  {unknown}: {layout}")
+    solving = "estimated" if loaded.estimated else "measured"
+    click.echo(f"Largest absolute errors (solving is {solving}; refit and rounding are bounds):")
+    for row in error_table(result.error_parts):
+        click.echo(f"  {row}")

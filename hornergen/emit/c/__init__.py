@@ -1,0 +1,1 @@
+"""C99: one header and one source, with no library, heap or mutable state."""

@@ -1,0 +1,69 @@
+"""Legal, distinct identifiers for the user's names."""
+
+import keyword
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from hornergen.errors import InputError
+
+MAX_NAME = 100
+_SHADOWED_HEADERS = ("assert", "errno", "features", "float", "limits", "math", "signal", "stdbool", "stddef", "stdint",
+                     "stdio", "stdlib", "string", "time")  # fmt: skip
+
+
+class Namespace:
+    """Hands out each name once. One that is reserved gets an underscore, and one that is taken gets a number."""
+
+    def __init__(self, reserved: Iterable[str] = ()) -> None:
+        self._reserved = frozenset(reserved)
+        self._taken: set[str] = set()
+
+    def claim(self, wanted: str) -> str:
+        name = f"{wanted}_" if wanted in self._reserved else wanted
+        copy = 1
+        while name in self._taken or name in self._reserved:
+            copy += 1
+            name = f"{wanted.rstrip('_')}_{copy}"
+        self._taken.add(name)
+        return name
+
+    def claim_all(self, wanted: dict[str, str]) -> dict[str, str]:
+        """By key. A name that is the same as its key, or ends with it, has the first choice."""
+        ranked = sorted(wanted, key=lambda key: not wanted[key].endswith(key) or wanted[key] in self._reserved)
+        claimed = {key: self.claim(wanted[key]) for key in ranked}
+        return {key: claimed[key] for key in wanted}
+
+
+def identifier(text: str) -> str:
+    """ASCII letters, digits and single underscores, starting with a letter. Greek letters are spelt out."""
+    spelt = "".join(map(_spelling, unicodedata.normalize("NFKD", text)))
+    name = re.sub(r"[^A-Za-z0-9]+", "_", spelt).lstrip("_")
+    return name if name[:1].isalpha() else f"n{name}"
+
+
+def _spelling(character: str) -> str:
+    if character.isascii():
+        return character
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)", unicodedata.name(character, "")):
+        letter = greek[2].replace("LAMDA", "LAMBDA")
+        return letter.lower() if greek[1] == "SMALL" else letter.capitalize()
+    if unicodedata.combining(character):
+        return ""
+    return f"u{ord(character):04x}" if character.isalnum() else "_"
+
+
+def file_stem(given: str | None, model_name: str, target: str) -> str:
+    """What the files are called, which is also the prefix in C. A name that the user gives is never altered."""
+    if given is None:
+        name = identifier(model_name)[:MAX_NAME].rstrip("_")
+        unusable = {"c": name.lower() in _SHADOWED_HEADERS, "python": keyword.iskeyword(name)}.get(target)
+        return f"{name}_model" if unusable else name
+    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", given) or len(given) > MAX_NAME:
+        raise InputError(
+            f"--name {given[: MAX_NAME + 1]!r} cannot start a C name. Use at most {MAX_NAME} ASCII letters and digits, "
+            f"joined by single underscores, such as {identifier(given)[:MAX_NAME].rstrip('_')!r}."
+        )
+    if target == "c" and given.lower() in _SHADOWED_HEADERS:
+        raise InputError(f"--name {given} would hide the standard header {given.lower()}.h. Choose another name.")
+    return given

@@ -1,0 +1,1 @@
+"""From a model to a plan: layout, number formats, dispatch, error bounds and cost."""
