@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -76,34 +77,40 @@ class Piecewise:
 
     def __call__(self, *inputs: ArrayLike, derivative: Orders | None = None) -> Array:
         """Evaluate by Horner's rule. Inputs broadcast, and are clamped to the domain; NaN gives NaN."""
-        orders = derivative or (0,) * len(self.shape)
-        arrays = np.broadcast_arrays(*(np.asarray(values, dtype=np.float64) for values in inputs))
-        piece = np.zeros(arrays[0].shape, dtype=np.intp)
-        scale = np.ones(arrays[0].shape)
-        local = []
-        for values, axis, order in zip(arrays, self.breakpoints, orders, strict=True):
-            clamped = np.clip(values, axis[0], axis[-1])
-            segment = np.searchsorted(axis[1:-1], clamped, side="right")
-            half = np.diff(axis) / 2
-            local.append((clamped - axis[segment]) / half[segment] - 1)
-            piece = piece * len(half) + segment
-            scale = np.where(np.isnan(values), np.nan, scale * (half**-order)[segment])
-        columns = {
-            tuple(power - order for power, order in zip(term, orders, strict=True)): factor * column
-            for term, column in zip(self.terms, self.coefficients.T, strict=True)
-            if (factor := float(math.prod(map(math.perm, term, orders))))
-        }
-        return _horner(columns, local, piece) * scale
+        return self._evaluate(inputs, [derivative or (0,) * len(self.shape)])[0]
 
     def derivatives(self, t: Array, highest: int) -> Array:
         """Of a function of one input: the value and each derivative up to `highest`, as rows."""
-        return np.stack([self(t, derivative=(order,)) for order in range(highest + 1)])
+        return np.stack(self._evaluate([t], [(order,) for order in range(highest + 1)]))
+
+    def _evaluate(self, inputs: Sequence[ArrayLike], derivatives: Sequence[Orders]) -> list[Array]:
+        arrays = np.broadcast_arrays(*(np.asarray(values, dtype=np.float64) for values in inputs))
+        piece = np.zeros(arrays[0].shape, dtype=np.intp)
+        defined = np.ones(arrays[0].shape)
+        halves = [np.diff(axis) / 2 for axis in self.breakpoints]
+        local = []
+        for values, axis, half in zip(arrays, self.breakpoints, halves, strict=True):
+            clamped = np.clip(values, axis[0], axis[-1])
+            segment = np.searchsorted(axis[1:-1], clamped, side="right")
+            local.append((clamped - axis[segment]) / half[segment] - 1)
+            piece = piece * len(half) + segment
+            defined = np.where(np.isnan(values), np.nan, defined)
+        results = []
+        for orders in derivatives:
+            scale = reduce(np.outer, [half**-order for half, order in zip(halves, orders, strict=True)]).ravel()
+            columns = {
+                tuple(power - order for power, order in zip(term, orders, strict=True)): factor * column
+                for term, column in zip(self.terms, self.coefficients.T, strict=True)
+                if (factor := float(math.prod(map(math.perm, term, orders))))
+            }
+            results.append(_horner(columns, local, piece) * (scale[piece] * defined))
+        return results
 
 
 def _horner(columns: dict[Orders, Array], local: list[Array], piece: NDArray[np.intp]) -> Array:
     """Nested Horner's rule: a polynomial in the first coordinate whose coefficients are polynomials in the rest."""
     if not local:
-        return columns[()][piece]
+        return columns[()][0] if len(columns[()]) == 1 else columns[()].take(piece)
     total = np.zeros(piece.shape)
     for power in range(max((term[0] for term in columns), default=-1), -1, -1):
         total *= local[0]

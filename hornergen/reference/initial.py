@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import integrate
@@ -13,20 +14,26 @@ from hornergen.progress import Progress
 from hornergen.reference.explicit import Explicit
 from hornergen.reference.solution import Hint, NoReferenceError
 
-_STEPS_PER_HINT_SEGMENT = 2000
+_STEPS_PER_HINT_SEGMENT = {"DOP853": 300, "LSODA": 300, "Radau": 1500}
 _STIFFNESS_CHECK_EVERY = 100
 Rate = Callable[[float, np.ndarray], list[float]]
+
+
+class Method(NamedTuple):
+    name: str
+    rtol: float
 
 
 class Trajectory:
     """One integration. It counts time from the initial point, which keeps its precision far from zero.
 
-    It uses DOP853 until that is held back by stiffness, and `stiff_method` from there on.
+    It uses DOP853 until that is held back by stiffness, and the `stiff` method from there on.
     """
 
-    def __init__(self, explicit: Explicit, hint: Hint, rtol: float, atol: np.ndarray, stiff_method: str) -> None:
-        self.explicit, self.ode, self.hint = explicit, explicit.ode, hint
-        self.rtol, self.atol, self.stiff_method, self.is_stiff = rtol, atol, stiff_method, False
+    def __init__(self, explicit: Explicit, hint: Hint, scale: np.ndarray, rtol: float, stiff: Method) -> None:
+        """Below `scale`, a state's error is judged in absolute terms."""
+        self.explicit, self.ode, self.hint, self.scale = explicit, explicit.ode, hint, scale
+        self.method, self._stiff = Method("DOP853", rtol), stiff
         self._pieces: list[tuple[float, Callable[[np.ndarray], np.ndarray], list[float]]] = []
         self._seed: list[float] = []
         self._rates = explicit.rates()
@@ -74,23 +81,26 @@ class Trajectory:
                 solver = self._solver(rate, since, state, end)
                 continue
             self._record(since, solver.t, solver.dense_output(), solver.y)
+            if self.method.name == "Radau":
+                solver.max_step = self._interpolable_step(since - solver.t, since, since == a - ode.start)
             self._step = abs(solver.t - since) if solver.t != end else max(self._step or 0.0, 2 * abs(solver.t - since))
             since, state = solver.t, solver.y.copy()
             if len(self._pieces) % _STIFFNESS_CHECK_EVERY == 0 and since != end:
                 progress("Solving the reference", abs(since) / (ode.high - ode.low))
-                if len(self._pieces) > _STEPS_PER_HINT_SEGMENT * (len(self.hint.nodes) + 10):
+                if len(self._pieces) > _STEPS_PER_HINT_SEGMENT[self.method.name] * (len(self.hint.nodes) + 10):
                     raise NoReferenceError(f"it takes too many steps near {ode.variable} = {ode.start + since:.7g}")
-                if not self.is_stiff and self._held_back(rate, since, state, end):
-                    self.is_stiff = True
+                if self.method != self._stiff and self._held_back(rate, since, state, end):
+                    self.method = self._stiff
                     solver = self._solver(rate, since, state, end)
         return solver.y
 
     def _solver(self, rate: Rate, since: float, state: np.ndarray | None, end: float) -> integrate.OdeSolver:
-        method = getattr(integrate, self.stiff_method if self.is_stiff else "DOP853")
+        name, rtol = self.method
         # Left to choose its first step, a solver divides by a rate that may be singular or zero at the start.
         first: float | None = min(self._step or 1e-6 * abs(end - since), abs(end - since))
-        first = None if self.is_stiff and self.stiff_method == "LSODA" else first
-        return method(rate, since, state, end, rtol=self.rtol, atol=self.atol, first_step=first)
+        first = None if name == "LSODA" else first
+        atol = rtol * self.scale + 1e-290
+        return getattr(integrate, name)(rate, since, state, end, rtol=rtol, atol=atol, first_step=first)
 
     def _hop(self, rate: Rate, since: float, state: np.ndarray, end: float, hops: int) -> tuple[float, np.ndarray]:
         """Cross a jump in the rate, or finish at a singular end, with an Euler step a few floats long."""
@@ -110,12 +120,24 @@ class Trajectory:
             self._seed = tops if np.isfinite(tops).all() else before
         self._pieces.append((min(since, after), dense, before))
 
+    def _interpolable_step(self, back: float, since: float, is_first: bool) -> float:
+        """On a stiff problem Radau's steps stay accurate long after the cubic between them has stopped being so.
+
+        That cubic's error is about how far it lies from the one before, a little way back from where they meet.
+        """
+        if is_first:
+            return 2 * abs(back)
+        at = np.array([since + math.copysign(0.1 * min(abs(back), self._step or math.inf), back)])
+        before, now = (dense(at)[:, 0] for _, dense, _ in self._pieces[-2:])
+        excess = (np.abs(now - before) / (10 * self.method.rtol * (np.abs(now) + self.scale))).max()
+        return abs(back) * min(max(float(excess + 1e-9) ** -0.25, 0.5), 2.0)
+
     def _held_back(self, rate: Rate, since: float, state: np.ndarray, end: float) -> bool:
         """Whether the steps are as short as the fastest decaying mode, with very many of them still to go."""
         step = self._step or 0.0
         if abs(end - since) < 2000 * step:
             return False
-        nudges = 1e-7 * (np.abs(state) + self.atol / self.rtol * 1e-3)
+        nudges = 1e-7 * (np.abs(state) + 1e-3 * self.scale)
         jacobian = (np.array([rate(since, state + nudge) for nudge in np.diag(nudges)]) - rate(since, state)).T / nudges
         decay = -np.linalg.eigvals(np.nan_to_num(jacobian, posinf=0, neginf=0) * np.sign(end - since)).real.min()
         return bool(step * decay > 0.7)

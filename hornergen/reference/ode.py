@@ -11,7 +11,7 @@ from hornergen.problem.tape import Tape
 from hornergen.progress import Progress
 from hornergen.reference.boundary import Stacked
 from hornergen.reference.explicit import HIGHEST_DERIVATIVE, Explicit
-from hornergen.reference.initial import Trajectory
+from hornergen.reference.initial import Method, Trajectory
 from hornergen.reference.solution import Hint, NoReferenceError, Reference
 
 _FINEST_RTOL = 2.5e-14
@@ -60,21 +60,26 @@ def _initial(
     sizes = np.abs(hint.jets(hint.points(4)))
     peaks = sizes.max(axis=1)
     values = [entry for entry, (_, order) in enumerate(ode.slots) if order == 0]
-    rtol = _FINEST_RTOL if strict else min(max(1e-6 * (tol / (peaks[values] + 1e-300)).min(), _FINEST_RTOL), 1e-12)
-    if ode.is_forced:  # far from zero, the rounding of the variable is noise in the forcing
-        rtol = max(rtol, 1e-3 * math.ulp(max(abs(ode.low), abs(ode.high))) / np.diff(hint.nodes).mean())
+    wanted = (tol / (peaks[values] + 1e-300)).min()
+    # Far from zero, the rounding of the variable is noise in the forcing.
+    noise = ode.is_forced * math.ulp(max(abs(ode.low), abs(ode.high))) / np.diff(hint.nodes).mean()
+    finest = max(_FINEST_RTOL, 0.1 * noise)
+    rtol = max(0.0 if strict else min(1e-6 * wanted, 1e-12), finest)
+    # Radau estimates its error at a lower order than it steps with, so it is far more accurate than it is asked to be.
+    stiff = Method("Radau", max(min(1e-3 * wanted, 1e-10), 4 * finest)) if strict else Method("LSODA", rtol)
     scale = peaks[~ode.is_top]
     if strict:
         in_segments = sizes[~ode.is_top, 1:].reshape(len(scale), -1, 4).max(axis=2)
         scale = np.where(in_segments > 0, in_segments, scale[:, None]).min(axis=1)
     scale = np.where(np.abs(ode.initial) > 0, np.minimum(scale, np.abs(ode.initial)), scale)  # type: ignore[arg-type]
     scale = np.where(scale > 0, scale, tol.min())
-    runs: list[Trajectory] = []
-    for each in (rtol * _CHECK_FACTOR, rtol):
-        runs.append(Trajectory(explicit, hint, each, each * scale + 1e-290, "Radau" if strict else "LSODA"))
-        runs[-1].run(landmarks, progress)
-    coarse, fine = runs
-    method = f"SciPy's {fine.stiff_method if fine.is_stiff else 'DOP853'} at a relative tolerance of {rtol:.0e}"
+    coarse, fine = (
+        Trajectory(explicit, hint, scale, factor * rtol, Method(stiff.name, factor * stiff.rtol))
+        for factor in (_CHECK_FACTOR, 1)
+    )
+    coarse.run(landmarks, progress)
+    fine.run(landmarks, progress)
+    method = f"SciPy's {fine.method.name} at a relative tolerance of {fine.method.rtol:.0e}"
     return Reference(method, fine, coarse, fine.steps)
 
 

@@ -46,6 +46,7 @@ def measure(
     on_even, where_even, squares = probe.compare(even[~_near(even, rough, breakpoints)], None)
     where = np.where(on_even > largest, where_even, where)[0]
     rounding = 4 * np.finfo(float).eps * probe.sizes
+    rounding[:-1] += np.spacing(np.abs(rough).max(initial=0)) * probe.sizes[1:]  # a kink may lie between two floats
     largest = _BETWEEN_POINTS * np.maximum(largest, on_even) + rounding
     errors: list[dict[Orders, MeasuredError]] = [
         {
@@ -101,7 +102,7 @@ class _Probe:
         self.sizes = np.zeros((highest + 1, len(polynomials)))
         self.doubt = np.zeros_like(self.sizes)
         self.undefined: np.ndarray = (
-            ~np.isfinite(curve(singular, highest)).all(axis=2) if len(singular) else self.sizes > 0
+            np.asarray(~np.isfinite(curve(singular, highest)).all(axis=2)) if len(singular) else self.sizes > 0
         )
         self.unbounded = self.undefined & self._grows_towards(singular)
 

@@ -96,7 +96,18 @@ def _groundwork(
         enough = 0.05 * tol if settings.tol else 1e-7 * ground.sizes
         if (ground.doubt.max(axis=1) <= np.maximum(enough, _ROUNDING_FLOOR * ground.sizes)).all():
             break
+        if _is_chaotic(ground):
+            break
     return min(attempts, key=lambda each: (each.doubt.max(axis=1) / tol).max())
+
+
+def _is_chaotic(ground: Groundwork) -> bool:
+    """Whether the reference loses track of itself, though no unknown gets small enough for more care to matter."""
+    reference, t = ground.reference, ground.points
+    dips = np.abs(ground.pilot.series).sum(axis=2).min(axis=0) < 1e-4 * ground.sizes
+    if reference.check is None or dips.any():
+        return False
+    return bool((np.abs(reference.check(t, 0)[0] - reference.curve(t, 0)[0]).max(axis=1) > 0.1 * ground.sizes).any())
 
 
 def _attempt(

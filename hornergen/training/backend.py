@@ -15,7 +15,7 @@ from hornergen.problem.tape import Backend
 
 def tensor(values: Any) -> Tensor:
     """Always a copy in torch's own memory: results can depend on alignment, and a run must repeat exactly."""
-    return torch.tensor(np.ascontiguousarray(values).reshape(np.shape(values)), dtype=torch.float64)
+    return torch.tensor(np.array(values, order="C"), dtype=torch.float64)
 
 
 def _signal(signal: Signal, order: int) -> Callable[[Tensor], Tensor]:

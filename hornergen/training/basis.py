@@ -29,6 +29,15 @@ def differentiation(count: int, order: int) -> np.ndarray:
     return matrix
 
 
+@cache
+def _series_to_powers(count: int) -> np.ndarray:
+    """Column k holds the coefficients of T_k, by the recurrence T_k = 2 u T_(k-1) - T_(k-2)."""
+    matrix = np.eye(count)
+    for k in range(2, count):
+        matrix[:, k] = np.append(0, 2 * matrix[:-1, k - 1]) - matrix[:, k - 2]
+    return matrix
+
+
 @dataclass(frozen=True, eq=False)
 class Basis:
     degree: int
@@ -55,7 +64,7 @@ class Basis:
             of_stages = derivative @ self._newton_to_powers
             matrix[row] = (np.eye(self.degree + 1)[row] - of_stages[:row] @ matrix[:row]) / of_stages[row]
         for k, series in enumerate(self._jacobi):
-            matrix[self.tied : self.tied + k + 1, self.tied + k] = chebyshev.cheb2poly(series)
+            matrix[self.tied : self.tied + k + 1, self.tied + k] = _series_to_powers(k + 1) @ series
         return matrix
 
     @cached_property
@@ -80,7 +89,7 @@ class Basis:
     def _newton_to_powers(self) -> np.ndarray:
         matrix = np.eye(self.degree + 1)
         for stage, origin in enumerate(self.origins[:-1]):
-            matrix[:, stage + 1] = np.roll(matrix[:, stage], 1) - origin * matrix[:, stage]
+            matrix[:, stage + 1] = np.append(0, matrix[:-1, stage]) - origin * matrix[:, stage]
         return matrix
 
     @cached_property

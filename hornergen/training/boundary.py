@@ -49,8 +49,10 @@ class _Boundary:
         pilot = None
         for start in starts[: 3 if problem.nonlinear else 1]:
             pilot = self._adapt(self._mesh(8), start)
-            if not pilot and problem.nonlinear:
-                pilot = self._adapt(self._mesh(64), start) if problem.guess else self._continue(start)
+            if not pilot and problem.nonlinear and problem.guess:
+                pilot = self._adapt(self._mesh(64), start)
+            elif not pilot and not self.unresolved:
+                pilot = self._continue(start)
             if pilot:
                 break
         if not pilot:
@@ -100,20 +102,20 @@ class _Boundary:
             size, tail = np.abs(pilot.series).sum(axis=2), tails(self.bases, pilot.series)
             peak = np.broadcast_to(size.max(axis=0), size.shape)
             allowed = self.accuracy.allowed(peak, peak) if inertia == 1 else 1e-5 * peak + self.accuracy.tol
-            widths = np.diff(nodes)
+            widths, centres = np.diff(nodes), (nodes[:-1] + nodes[1:]) / 2
             excess = np.where(
                 widths > 1e-13 * length + 1e3 * np.spacing(np.abs(nodes[1:])), (tail / allowed).max(axis=1), 0
             )
             roots = self.switches.roots(pilot) if inertia == 1 else kinks
             if excess.max() <= 1 and len(roots) == len(kinks) and (np.abs(roots - kinks) < 1e-11 * length).all():
-                return replace(pilot, sides=self.switches.arguments(pilot, nodes[:-1] + widths / 2).T >= 0)
+                return replace(pilot, sides=self.switches.arguments(pilot, centres).T >= 0)
             mesh = merged(mesh, _splits(nodes, excess))
             kinks, start = roots, pilot
             nodes = merged(merged(self.stops, kinks, gap=1e-11 * length), mesh, gap=1e-11 * length * bool(len(kinks)))
             if len(nodes) > len(self.stops) + _MAX_ADDED_SEGMENTS:
                 break
         worst = int(excess.argmax())
-        self.unresolved = (pilot.nodes[worst], tail[worst].max())
+        self.unresolved = (centres[worst], tail[worst].max())
         return None
 
     def _train(self, nodes: np.ndarray, start: Function, inertia: float) -> Pilot | None:

@@ -197,7 +197,7 @@ class _March:
     def _stuck(self) -> SolveError:
         ode = self.ode
         place = f"{ode.variable} = {self.t:.7g}"
-        sizes = np.array([np.abs(part.series).sum(axis=2).max(axis=0) for part in self.parts[-12:]])
+        sizes = np.array([np.abs(part.series).sum(axis=2).max(axis=0) for part in self.parts[-60:]])
         if len(self.tried) > 1:
             cause = f"at {place} the solution sticks to a switch, and neither branch leads away from it"
             advice = "Smooth the switch, as with tanh(x'/0.001) for sign(x'), or end the domain before that point."
@@ -211,7 +211,8 @@ class _March:
             advice = "End the domain before that point, or check the signs in the equations."
         else:
             cause = f"the solution cannot be continued past {place}: it turns vertical there, or stops being real"
-            advice = "End the domain before that point, or check each root, logarithm and divisor."
+            advice = "End the domain before that point, or check each root, logarithm and divisor. "
+            advice += "A root of something that runs out can be written as sqrt(max(h, 0))."
         return SolveError(f"{ode.problem.origin}: {cause}, so no error could be reached on the whole domain.\n{advice}")
 
     def _check_budget(self, end: float) -> None:
