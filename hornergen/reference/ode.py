@@ -12,6 +12,7 @@ from hornergen.progress import Progress
 from hornergen.reference.boundary import Stacked
 from hornergen.reference.explicit import HIGHEST_DERIVATIVE, Explicit
 from hornergen.reference.initial import Method, Trajectory
+from hornergen.reference.regrowth import check_regrowth
 from hornergen.reference.solution import Hint, NoReferenceError, Reference
 
 _FINEST_RTOL = 2.5e-14
@@ -57,6 +58,7 @@ def _initial(
     explicit: Explicit, landmarks: Landmarks, hint: Hint, tol: np.ndarray, strict: bool, progress: Progress
 ) -> Reference:
     ode = explicit.ode
+    check_regrowth(explicit, hint, np.full(len(tol), 1e-140) if strict else 1e-6 * tol)
     sizes = np.abs(hint.jets(hint.points(4)))
     peaks = sizes.max(axis=1)
     values = [entry for entry, (_, order) in enumerate(ode.slots) if order == 0]
@@ -77,10 +79,9 @@ def _initial(
         Trajectory(explicit, hint, scale, factor * rtol, Method(stiff.name, factor * stiff.rtol))
         for factor in (_CHECK_FACTOR, 1)
     )
-    coarse.run(landmarks, progress)
-    fine.run(landmarks, progress)
+    check, path = coarse.run(landmarks, progress), fine.run(landmarks, progress)
     method = f"SciPy's {fine.method.name} at a relative tolerance of {fine.method.rtol:.0e}"
-    return Reference(method, fine, coarse, fine.steps)
+    return Reference(method, path, check, path.nodes)
 
 
 def _boundary(explicit: Explicit, landmarks: Landmarks, hint: Hint, tol: np.ndarray, progress: Progress) -> Reference:

@@ -105,7 +105,7 @@ def _is_chaotic(ground: Groundwork) -> bool:
     """Whether the reference loses track of itself, though no unknown gets small enough for more care to matter."""
     reference, t = ground.reference, ground.points
     dips = np.abs(ground.pilot.series).sum(axis=2).min(axis=0) < 1e-4 * ground.sizes
-    if reference.check is None or dips.any():
+    if reference.check is None or dips.any() or len(ground.pilot.nodes) < 100:  # a short one is cheap to try again
         return False
     return bool((np.abs(reference.check(t, 0)[0] - reference.curve(t, 0)[0]).max(axis=1) > 0.1 * ground.sizes).any())
 

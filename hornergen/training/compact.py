@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import torch
+from numpy.polynomial.chebyshev import chebval
 from torch import Tensor
 
 from hornergen.training import rules
@@ -112,7 +113,8 @@ class Compact:
     ) -> np.ndarray:
         series = to_series(bases, coordinates[None])[0]
         inner = slice(self._checks.searchsorted(a, side="right"), self._checks.searchsorted(b))
-        at_checks = series @ chebyshev_terms(2 * (self._checks[inner] - a) / (b - a) - 1, series.shape[1]).T
+        u = 2 * (self._checks[inner] - a) / (b - a) - 1
+        at_checks = chebval(u, series.T) if len(u) > 300 else series @ chebyshev_terms(u, series.shape[1]).T
         errors = np.hstack([series @ _own_terms(series.shape[1] - 1) - own, at_checks - self._expected[:, inner]])
         return np.abs(errors).max(axis=1) / self.target
 

@@ -1,6 +1,7 @@
 """Train a layout that the user has fixed, on the paper's loss: the mean squared residual."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -43,7 +44,10 @@ def train_fixed(residual: Residual, joints: Joints, settings: Settings, degree: 
 
     if settings.optimizer != "lstsq" and (drift := error(plain)) > 1e-12:
         compact = Compact(residual, joints, max(min(drift, 1) * 1e-3, 1e-12) * sizes)
-        ends = list(pairwise(map(joints, breakpoints.tolist())))
+        tied = [joints(t) for t in breakpoints.tolist()]
+        for end in (0, -1):  # an end that no condition holds is where a growing solution collapses
+            tied[end] = replace(tied[end], counts=tuple(max(count, 1) for count in tied[end].counts))
+        ends = list(pairwise(tied))
         for fit in (compact.forecast, compact.train):
             segments = [each for left, right in ends if (each := fit(left, right, (degree,) * len(ode.names)))]
             if (

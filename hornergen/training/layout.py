@@ -25,7 +25,9 @@ def learn_layout(compact: Compact, progress: Progress) -> list[Segment]:
     for degree in sorted(forecasts, key=lambda degree: _cost(forecasts[degree]) * _WORTH_A_DEGREE ** (degree / 3)):
         forecast = forecasts[degree]
         best = min(map(_cost, trained), default=math.inf)
-        if _cost(forecast) * _WORTH_A_DEGREE >= best or (len(trained) >= 3 and len(forecast) > 8):
+        # Where training is long, another degree is tried only if it promises much.
+        margin = 1.25 if len(forecast) > 100 else _WORTH_A_DEGREE
+        if _cost(forecast) * margin >= best or (len(trained) >= 3 and len(forecast) > 8):
             continue
         degrees = (degree,) * len(compact.target)
         equal = np.linspace(compact.pilot.nodes[0], compact.pilot.nodes[-1], len(forecast) + 1)
@@ -64,7 +66,7 @@ def _forecast_degrees(compact: Compact, progress: Progress) -> dict[int, list[Se
     best, misses = math.inf, 0
     degree = max(HIGHEST_DEGREE, 2 * max(compact.joints.smooth) + 3)
     rough = len(compact.joints.knots) or len(compact.joints.kinks)
-    while degree >= 0 and (misses < 2 or rough or best < 200):
+    while degree >= 0 and (misses < (2 if best > 200 else 4) or rough):
         degrees = (degree,) * len(compact.target)
         if segments := _sweep(compact, compact.forecast, degrees, 1.15 * best + 2, progress):
             forecasts[degree] = segments
