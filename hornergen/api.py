@@ -1,5 +1,6 @@
 """The Python interface: train or load a model, then call, save or export it."""
 
+import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -91,6 +92,9 @@ class Model:
         """Generate code as `hornergen export` does. Options are its flags; the result has `files` and `error`."""
         from hornergen.exporting import export_model
 
+        known = [name for name in inspect.signature(export_model).parameters if name not in ("model", "source")]
+        if stray := [name for name in options if name not in known]:
+            raise InputError(f"export has no option {stray[0]!r}. {suggestion(stray[0], known)}")
         return export_model(self._frozen, target, Path(out), source=self._path, **options)
 
     def network(self, unknown: str | None = None) -> "nn.Module":

@@ -1,5 +1,7 @@
 """The `hornergen` command: it finds the subcommands and turns failures into messages and exit statuses."""
 
+import io
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -31,3 +33,5 @@ class Commands(click.Group):
 @click.version_option(__version__, prog_name="hornergen")
 def main() -> None:
     """Solve a differential equation as a tiny Horner polynomial, and export it as C, Python or ONNX."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Greek name must not crash a console that cannot show it
+        sys.stdout.reconfigure(errors="backslashreplace")

@@ -22,7 +22,8 @@ def read_document(path: Path) -> dict[str, Any]:
     try:
         document = tomllib.loads(_NON_ASCII_KEY.sub(lambda match: match[1] or f'"{match[2]}"', text))
     except tomllib.TOMLDecodeError as fault:
-        raise _syntax_error(path, text, str(fault)) from None
+        error = _syntax_error(path, text, str(fault))
+        raise InputError(f"{error}\nThe file is not UTF-8, which may be why." if guessed else str(error)) from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: a value is nested too deeply, or a number has too many digits") from None
     if guessed and (odd := re.search(r"[^\x00-\x7f]", repr(document))):

@@ -46,6 +46,10 @@ def read_samples(path: Path, x: Column | None, y: Column | None, decimal: str | 
     if len(lines) > MAX_ROWS + _HEAD_ROWS:
         raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows")
     wanted = (x or 1, y or 2)
+    if isinstance(x, str) and isinstance(y, str) and _is_bare_pair(path, lines):
+        xs, ys = read_samples(path, None, None, decimal)
+        if len(set(np.sign(np.diff(ys / 2))) - {0}) > 1:  # it both rises and falls, so it cannot be x
+            return xs, ys
     separator, header, indices = _find_columns(path, lines, wanted)
     rows = [row for row in _rows(path, lines, separator, header.line if header else 0) if not _is_comment(lines, row)]
     rows = _without_preamble(rows, indices, header)
@@ -84,6 +88,12 @@ def _is_comment(lines: list[str], row: Row) -> bool:
 
 def _is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def _is_bare_pair(path: Path, lines: list[str]) -> bool:
+    """Whether the file is two columns of numbers with no header, nor a comment that might be one."""
+    heads = (list(islice(_rows(path, lines, separator), 2)) for separator in _SEPARATORS)
+    return any(rows and all(len(r.cells) == 2 and all(map(_is_number, r.cells)) for r in rows) for rows in heads)
 
 
 def _find_columns(path: Path, lines: list[str], wanted: tuple[Column, Column]) -> tuple[str, Row | None, list[int]]:

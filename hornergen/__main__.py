@@ -1,0 +1,5 @@
+"""`python -m hornergen`"""
+
+from hornergen.cli.main import main
+
+main(prog_name="hornergen")
