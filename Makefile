@@ -8,15 +8,20 @@ TEST_TOOLS := $(DEMO_TOOLS) g++ git
 
 export PATH := $(BIN):$(PATH)
 
-.PHONY: install test lint clean
+.PHONY: install demo test lint clean
 
 install: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/install-tools python3-venv
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet "$(TORCH)"
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
+
+demo: install
+	@scripts/install-tools $(DEMO_TOOLS)
+	$(MAKE) --no-print-directory -C firmware_examples/demo
 
 test: install
 	@scripts/install-tools $(TEST_TOOLS)
