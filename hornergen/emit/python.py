@@ -109,7 +109,7 @@ class _Dispatch:
 
     def _centred(self) -> str:
         axis = self.axis
-        if axis.segments == 1:
+        if not np.ptp(axis.origins):
             distance = offset(self.argument, repr(-float(axis.origins[0])))
         else:
             distance = f"{self.argument} - {self._table('CENTRES', axis.origins)}[{self.index}]"

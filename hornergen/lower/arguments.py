@@ -37,8 +37,8 @@ def _argument(source: Input, options: Options, clamped: bool) -> Argument:
         )
     first, last = int(ceiling(number, source.low)), int(floor(number, source.high))
     if not clamped:
-        # The ends return constants. Only where that would cost a subtraction does the low end take the long way.
-        first = first if fixed or (source.low == 0 and options.tol) else int(floor(number, source.low)) + 1
+        # The ends return constants. A float refit is as close at zero as they are, and saves a subtraction there.
+        first = first if source.low == 0 and options.tol and not fixed else int(floor(number, source.low)) + 1
         last = int(ceiling(number, source.high)) - 1
     if last <= first:
         raise RangeError(

@@ -34,27 +34,49 @@ def equal(argument: Argument, count: int, degree: int, fractional: bool = False)
     return _scaled(argument, Scaling(base, factor), degree, fractional)
 
 
+def if_equal(argument: Argument, breakpoints: Array, degree: int, fractional: bool) -> Axis | None:
+    """The same as `equal`, provided that these breakpoints are evenly spaced."""
+    widths = np.diff(breakpoints)
+    if len(widths) == 1 or np.ptp(widths) > 1e-6 * widths.min():
+        return None
+    return equal(argument, len(widths), degree, fractional)
+
+
+def uncentred(axis: Axis) -> Axis:
+    """The same segments with u = t. That saves a subtraction, but only low degrees near zero can bear its rounding."""
+    zeros = np.zeros(axis.segments)
+    bare = replace(axis, fractional=False, origins=zeros, scales=zeros + 1, offsets=zeros, slack=zeros)
+    return _with_clamping(bare)
+
+
 def binary(argument: Argument, count: int, degree: int) -> Axis | None:
     """At most `count` segments whose width is a power of two, so that scaling is exact. The last may be short."""
     number, source = argument.number, argument.input
     if isinstance(number, Fixed):
-        after = ((argument.last - argument.first) // count).bit_length()
-        return _scaled(argument, Scaling(argument.first, 1, 0, after), degree, True) if after else None
+        start = _start(argument)
+        after = ((argument.last - start) // count).bit_length()
+        return _scaled(argument, Scaling(start, 1, 0, after), degree, True) if after else None
     base = float(number.value(floor(number, source.low)))
     exponent = math.floor(math.log2(count / (source.high - base)))
     return _scaled(argument, Scaling(base, 2.0**exponent), degree, True) if abs(exponent) < 100 else None
 
 
+def _start(argument: Argument) -> int:
+    """The integer that fixed-point segments are measured from."""
+    return int(ceiling(argument.number, argument.input.low))
+
+
 def _integer_scaling(argument: Argument, number: Fixed, count: int) -> Scaling:
     """A 16-bit by 16-bit product, which every core has, or a bare shift if the width is a power of two."""
-    span = argument.last - argument.first
-    width, rest = divmod(span + 1, count)
-    if not rest and width.bit_count() == 1 and width > 1:
-        return Scaling(argument.first, 1, 0, width.bit_length() - 1)
+    start = _start(argument)
+    span = argument.last - start
+    width, rest = divmod(int(ceiling(number, argument.input.high)) - start, count)
+    if not rest and width.bit_count() == 1 and width > 1 and span < width * count:
+        return Scaling(start, 1, 0, width.bit_length() - 1)
     before = max(0, span.bit_length() - 16)
     size = (span >> before) + 1
     after = 16 if number.width == 16 else min(31, 15 + (size // count).bit_length())
-    return Scaling(argument.first, min(0xFFFF, (count << after) // size), before, after)
+    return Scaling(start, min(0xFFFF, (count << after) // size), before, after)
 
 
 def _index(argument: Argument, scaling: Scaling, ordinals: Integers) -> Integers:
@@ -87,11 +109,12 @@ def _fractional(argument: Argument, starts: Integers, scaling: Scaling) -> Axis:
     zeros = np.zeros(len(starts))
     if isinstance(number, Fixed):
         width = number.step * 2**scaling.after
-        axis = Axis(argument, first, last, scaling, True, first + width / 2, zeros + 1 / width, zeros, zeros)
+        middles = scaling.base * number.step + (np.arange(len(starts)) + 0.5) * width
+        axis = Axis(argument, first, last, scaling, True, middles, zeros + 1 / width, zeros, zeros)
         return _with_clamping(axis)
     distance = (last - scaling.base) * (1 + 2.0**-20)
     slack = zeros + number.rounding(distance if scaling.base else 0) * scaling.factor
-    slack += number.rounding(0 if math.frexp(scaling.factor)[0] == 0.5 else distance * scaling.factor)
+    slack += number.rounding(0 if scaling.is_binary else distance * scaling.factor)
     offsets = np.arange(len(starts), dtype=np.float64)
     axis = Axis(argument, first, last, scaling, True, zeros + scaling.base, zeros + scaling.factor, offsets, slack)
     return _with_clamping(axis)

@@ -4,7 +4,7 @@ Prices are rounded up from GCC's output at -O2. They rank candidates; `hornergen
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 
@@ -19,8 +19,12 @@ class Cost(NamedTuple):
 class Prices:
     limits: Cost
     """Testing one input against both ends of its range."""
+    clamp: Cost
+    """Bringing one of several inputs into its range."""
     scale: Cost
     """Finding a segment by multiplication."""
+    binary: Cost
+    """The same, where the factor is a power of two."""
     probe: Cost
     """One comparison of a search."""
     subtract: Cost
@@ -33,6 +37,10 @@ class Prices:
     shift: Cost
     products: Mapping[int, Cost]
     """By the number of half-width partial products that are summed; 0 is one full multiplication."""
+    call: int
+    """Bytes to pass on one argument or result."""
+    library: int
+    """Bytes of the compiler's helper routines."""
 
 
 @dataclass(frozen=True)
@@ -45,46 +53,57 @@ class Cpu:
     """The flash that a function may take for the sake of speed, unless the user says otherwise."""
 
 
-def _prices(*costs: tuple[float, float], products: Mapping[int, tuple[float, float]]) -> Prices:
-    limits, scale, probe, subtract, fraction, address, load, add, shift = (Cost(*cost) for cost in costs)
+def _prices(
+    *costs: tuple[float, float], products: Mapping[int, tuple[float, float]], call: int = 4, library: int = 0
+) -> Prices:
+    """The costs are in the order of the fields."""
+    named = {field.name: Cost(*cost) for field, cost in zip(fields(Prices), costs, strict=False)}
     by_parts = {parts: Cost(*cost) for parts, cost in products.items()}
-    return Prices(limits, scale, probe, subtract, fraction, address, load, add, shift, by_parts)
+    return Prices(**named, products=by_parts, call=call, library=library)
 
 
-def _software_float(add: float, multiply: float, call: float) -> Prices:
-    """Where each operation is a library call of so many bytes. The library itself is not counted."""
+def _software_float(add: float, multiply: float, call: int, library: int) -> Prices:
+    """Where each operation is a library call of so many bytes."""
+    scale = (multiply + add / 2, 3 * call)
     return _prices(
-        (add, 6 * call), (multiply + add / 2, 3 * call), (add / 2, 3 * call), (add, call), (1.5 * add, 3 * call),
-        (add / 20, 2 * call), (add / 40, call / 2), (add, call), (multiply, 1.5 * call),
-        products={0: (multiply, call)},
+        (add / 4, 8 * call), (add, 8 * call), scale, scale, (add / 2, 4 * call), (add, 2 * call),
+        (1.5 * add, 3 * call), (add / 20, 2 * call), (add / 40, call / 2), (add, call), (multiply, 1.5 * call),
+        products={0: (multiply, call)}, call=call, library=library,
     )  # fmt: skip
 
 
 # fmt: off
-#                    limits    scale     probe     subtract fraction  address   load      add     shift
-_FPU = _prices(      (6, 52),  (4, 20),  (7, 26),  (1, 4),  (2, 8),   (2, 14),  (1, 4),   (0, 0), (2, 12),
-                     products={0: (1, 4)})
-_THUMB2 = _prices(   (5, 36),  (3, 12),  (5, 16),  (1, 4),  (2, 8),   (2, 14),  (1, 4),   (1, 4), (0.1, 2),
-                     products={0: (1, 4)})
-_THUMB2_Q15 = _prices((5, 36), (3, 12),  (5, 16),  (2, 6),  (3, 10),  (2, 14),  (1, 4),   (2, 6), (0.1, 2),
-                     products={0: (1, 6)})
-_THUMB1 = _prices(   (6, 40),  (4, 12),  (7, 18),  (2, 6),  (4, 10),  (3, 14),  (1, 4),   (1, 2), (1, 2),
-                     products={1: (2, 6), 2: (6, 14), 3: (10, 22)})
-_THUMB1_Q15 = _prices((6, 40), (4, 12),  (7, 18),  (3, 8),  (4, 10),  (3, 14),  (2, 6),   (2, 4), (0.1, 2),
-                     products={0: (2, 4)})
-_AVR_Q15 = _prices(  (12, 36), (50, 60), (24, 40), (3, 6),  (10, 20), (10, 20), (9, 10),  (2, 4), (8, 12),
-                     products={1: (5, 10), 2: (14, 26), 3: (23, 42), 0: (40, 24)})
-_AVR_Q31 = _prices(  (50, 120), (120, 90), (45, 70), (6, 12), (50, 40), (14, 30), (16, 20), (6, 16), (40, 20),
-                     products={1: (50, 50), 2: (105, 90), 3: (160, 130)})
+#   limits     clamp     scale      binary    probe     subtract fraction  address   load      add      shift
+_FPU = _prices(
+    (6, 60),   (10, 48), (4, 20),   (3, 20),  (7, 28),  (2, 12), (2, 8),   (2, 14),  (1, 4),   (0, 0),  (2, 12),
+    products={0: (1, 4)})
+_THUMB2 = _prices(
+    (5, 44),   (7, 28),  (3, 16),   (1, 4),   (5, 18),  (2, 8),  (2, 8),   (2, 14),  (1, 4),   (1, 4),  (0.3, 4),
+    products={0: (1, 4)})
+_THUMB2_Q15 = _prices(
+    (5, 44),   (7, 28),  (3, 16),   (1, 4),   (5, 18),  (2, 8),  (3, 10),  (2, 14),  (1, 4),   (2, 6),  (0.3, 4),
+    products={0: (1, 6)})
+_THUMB1 = _prices(
+    (8, 48),   (7, 28),  (5, 16),   (1, 2),   (7, 22),  (2, 8),  (4, 10),  (3, 14),  (1, 4),   (1, 2),  (1, 2),
+    products={1: (2, 6), 2: (6, 14), 3: (10, 22)})
+_THUMB1_Q15 = _prices(
+    (8, 48),   (7, 28),  (5, 16),   (1, 2),   (7, 22),  (3, 10), (4, 12),  (3, 14),  (2, 6),   (2, 4),  (0.3, 4),
+    products={0: (2, 4)})
+_AVR_Q15 = _prices(
+    (12, 44),  (10, 28), (50, 40),  (6, 14),  (24, 48), (3, 8),  (10, 20), (10, 24), (9, 12),  (2, 4),  (8, 14),
+    products={1: (5, 12), 2: (14, 28), 3: (26, 48), 0: (40, 24)}, call=8, library=80)
+_AVR_Q31 = _prices(
+    (50, 160), (20, 64), (120, 90), (40, 24), (45, 80), (6, 16), (50, 40), (14, 30), (16, 24), (6, 16), (40, 24),
+    products={1: (50, 60), 2: (105, 110), 3: (160, 160)}, call=20, library=140)
 # fmt: on
 
-_CORTEX_M4F = {"float32": _FPU, "float64": _software_float(70, 60, 12), "q31": _THUMB2, "q15": _THUMB2_Q15}
-_CORTEX_M0 = {"float32": _software_float(80, 120, 8), "float64": _software_float(130, 280, 12)}
+_CORTEX_M4F = {"float32": _FPU, "float64": _software_float(70, 60, 12, 2100), "q31": _THUMB2, "q15": _THUMB2_Q15}
+_CORTEX_M0 = {"float32": _software_float(80, 120, 8, 3600), "float64": _software_float(130, 280, 12, 6400)}
 
 CPUS = {
-    "generic": Cpu({**_CORTEX_M4F, "float64": _FPU}, ("float32", "float64"), 1024),
-    "cortex-m0": Cpu({**_CORTEX_M0, "q31": _THUMB1, "q15": _THUMB1_Q15}, (), 1024),
-    "cortex-m3": Cpu({**_CORTEX_M4F, "float32": _software_float(50, 35, 8)}, (), 1024),
-    "cortex-m4f": Cpu(_CORTEX_M4F, ("float32",), 1024),
-    "avr": Cpu({"float32": _software_float(120, 150, 24), "q31": _AVR_Q31, "q15": _AVR_Q15}, (), 448),
+    "generic": Cpu({**_CORTEX_M4F, "float64": _FPU}, ("float32", "float64"), 768),
+    "cortex-m0": Cpu({**_CORTEX_M0, "q31": _THUMB1, "q15": _THUMB1_Q15}, (), 928),
+    "cortex-m3": Cpu({**_CORTEX_M4F, "float32": _software_float(50, 35, 8, 1300)}, (), 768),
+    "cortex-m4f": Cpu(_CORTEX_M4F, ("float32",), 768),
+    "avr": Cpu({"float32": _software_float(120, 150, 24, 1000), "q31": _AVR_Q31, "q15": _AVR_Q15}, (), 448),
 }

@@ -6,6 +6,7 @@ format of the other factor. Products and shifts round down; the mean of that los
 
 import math
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,26 +16,38 @@ from hornergen.lower.horner import Rounded, Scheme
 from hornergen.lower.plan import Axis, Step
 from hornergen.model.piecewise import Array
 
+Sizes = TypeVar("Sizes", float, Array)
+
 
 def in_fixed_point(label: str, scheme: Scheme, result: Fixed, prices: Prices, allowance: float) -> Rounded:
     """The cheapest arithmetic found that errs by at most the allowance, or else the most accurate."""
-    for share in (0.9, 0.6, 0.4, 0.2, 0.1, 0.03, 0.01, 0.0) if allowance > 0 else (0.0,):
-        per_step = max(share * allowance, result.step / 8 / len(scheme.steps))
-        attempts = (_Design(scheme, result, prices, per_step, 1 + 2.0**spare).rounded() for spare in range(-10, 12))
-        rounded = next((each for each in attempts if each), None)
-        if rounded and (share == 0 or rounded.error.max() <= allowance):
-            return rounded
-    raise RangeError(f"{label} overflows {result.width} bits. Refit it with --tol, or use a wider --dtype.")
+    least = result.step / 8 / len(scheme.steps)
+    designs = (_Design(scheme, result, prices, least, 1 + 2.0**spare) for spare in (-10, -7, *range(-4, 12)))
+    for design in designs:
+        if finest := design.rounded():
+            break
+    else:
+        raise RangeError(f"{label} overflows {result.width} bits. Refit it with --tol, or use a wider --dtype.")
+    if finest.error.max() < allowance:
+        headroom = design.headroom + allowance / result.largest * 4 + 2.0**-7
+        for share in (0.9, 0.6, 0.4, 0.2, 0.1, 0.03):
+            rounded = replace(design, per_step=max(share * allowance, least), headroom=headroom).rounded()
+            rounded = (
+                rounded or replace(design, per_step=max(share * allowance, least), headroom=2 * headroom).rounded()
+            )
+            if rounded and rounded.error.max() <= allowance:
+                return rounded
+    return finest
 
 
-def _product_error(step: Step, axis: Axis, width: int, size: Array, radius: Array) -> tuple[float, Array]:
+def _product_error(step: Step, axis: Axis, width: int, size: Sizes, radius: Sizes) -> tuple[float, Sizes]:
     """The mean loss in a shifted product, and the most that it differs from that, in units of the step's result.
 
     `size` bounds the register, in its own units. With halves a = (ah, al) and u = (uh, ul), one part is ah uh, the
     second adds al uh and the third ah ul.
     """
     half = 2 ** (width // 2)
-    low_half_of_u = max(0.0, half - 2.0 ** axis.shifts.min()) / half**2
+    low_half_of_u = max(0.0, half - 2.0 ** float(axis.shifts.min())) / half**2
     floors = {0: 1, 1: 0, 2: 1, 3: 3}[step.parts]
     spread = floors / 2 + (size * low_half_of_u if step.parts in (1, 2) else 0 * size)
     if step.parts == 1:
@@ -58,7 +71,7 @@ class _Design:
         """None if a step might overflow."""
         steps, formats = self._choose()
         table, effective = np.zeros((2, *self.scheme.table.shape))
-        zero = np.zeros(len(table))
+        zero = np.zeros(self.scheme.radii[0].shape)
         # Per register: the computed value's size in its own units, its distance from the exact one, and the part of
         # that which arithmetic caused.
         registers: dict[int, tuple[Array, Array, Array]] = {}
@@ -89,7 +102,8 @@ class _Design:
         """A last shift to the right rounds to nearest."""
         shift = last.frac_bits - self.result.frac_bits
         added = self.result.step / 2 if shift > 0 else 0
-        return Rounded(steps, table, effective, self.result, shift, (error + added) * (1 + 1e-9), drift.max() + added)
+        bound = (error.max(axis=0) + added) * (1 + 1e-9)
+        return Rounded(steps, table, effective, self.result, shift, bound, drift.max() + added)
 
     def _finest(self) -> list[tuple[int, int]]:
         """Per step: the most fraction bits that hold its product, addend and result; and the step it multiplies."""
@@ -121,21 +135,22 @@ class _Design:
             if steps[index].axis is not None:
                 factor = finest[index][1]
                 most = min(finest[factor][0] - bits[index], width - 2)
-                steps[index] = self._cheapest(steps[index], self.scheme.sizes[factor], bits[index], most)
+                steps[index] = self._cheapest(steps[index], float(self.scheme.sizes[factor].max()), bits[index], most)
                 bits[factor] = bits[index] + steps[index].shift
         return tuple(steps), [Fixed(width, each) for each in bits]
 
-    def _cheapest(self, step: Step, factor: Array, bits: int, most: int) -> Step:
+    def _cheapest(self, step: Step, factor: float, bits: int, most: int) -> Step:
         """The product and shift for a step whose result has `bits`, and whose factor may have `most` more."""
         assert step.axis is not None
-        weight = math.prod(radius**power for radius, power in zip(self.scheme.radii, step.term, strict=True))
+        radii = [float(radius.max()) for radius in self.scheme.radii]
+        weight = math.prod(radius**power for radius, power in zip(radii, step.term, strict=True))
         ranked = []
         for parts, price in self.prices.products.items():
             for shift in sorted({min(0, most), most}):
                 option = replace(step, parts=parts, shift=shift)
-                size, radius = np.ldexp(factor, bits + shift), self.scheme.radii[step.axis]
+                size, radius = math.ldexp(factor, bits + shift), radii[step.axis]
                 _, spread = _product_error(option, self.scheme.layout[step.axis], self.result.width, size, radius)
-                error = math.ldexp(float(((spread + 2.0**-shift * radius / 2) * weight).max()), -bits)
+                error = math.ldexp((spread + 2.0**-shift * radius / 2) * weight, -bits)
                 ranked.append((error, price.time + (self.prices.shift.time if shift else 0), option))
         enough = max(self.per_step, 1.25 * min(error for error, _, _ in ranked))
         return min((each for each in ranked if each[0] <= enough), key=lambda each: (each[1], each[0]))[2]

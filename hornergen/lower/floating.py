@@ -13,7 +13,7 @@ def in_floating_point(label: str, scheme: Scheme, number: Floating) -> Rounded:
     A fused multiply-add only leaves out one of those roundings, so the bound holds with it and without it.
     """
     table = number.round(scheme.table)
-    zero = np.zeros(len(table))
+    zero = np.zeros(scheme.radii[0].shape)
     # Per register: the computed value's size, its distance from the exact one, and the part that arithmetic caused.
     registers: dict[int, tuple[Array, Array, Array]] = {}
     for step, exact in zip(scheme.steps, scheme.sizes, strict=True):
@@ -34,4 +34,4 @@ def in_floating_point(label: str, scheme: Scheme, number: Floating) -> Rounded:
             raise RangeError(f"{label} overflows float{number.width}. {remedy} state the problem in other units.")
         registers[step.register] = exact + drift, drift, error
     _, drift, error = registers[0]
-    return Rounded(scheme.steps, table, table, number, 0, error * (1 + 1e-9), float(drift.max()))
+    return Rounded(scheme.steps, table, table, number, 0, error.max(axis=0) * (1 + 1e-9), float(drift.max()))

@@ -2,39 +2,38 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from hornergen.lower import axes
+from hornergen.lower.formats import Floating
 from hornergen.lower.function import lower_function
 from hornergen.lower.master import Master
 from hornergen.lower.options import Options
-from hornergen.lower.plan import Argument, Axis, Function
-from hornergen.model.piecewise import Array
+from hornergen.lower.plan import Argument, Error, Function
 
 
 def freeze(masters: Sequence[Master], arguments: Sequence[Argument], options: Options) -> list[Function]:
-    """Equal segments are found by multiplication, unless that could land on the wrong side of a jump.
+    """The quickest dispatch that costs no accuracy to speak of.
 
-    A rounded product can misplace an input that is next to a breakpoint. The bound allows for it, so a jump shows
-    as an error well above that of a search, which is exact.
+    Equal segments are found by multiplication. A rounded product can misplace an input that is next to a breakpoint.
+    The bound allows for it, so a jump shows as an error well above that of a search, which is exact. What the product
+    leaves over can then stand in for a table of centres, if solving has erred by much more than its rounding does.
     """
     polynomial = masters[0].unknown.polynomial
     parts = list(zip(arguments, polynomial.breakpoints, polynomial.degrees, strict=True))
-    exact = tuple(axes.searched(argument, ends[1:-1], degree) for argument, ends, degree in parts)
-    by_search = [lower_function(master, exact, options) for master in masters]
-    quick = tuple(_equal(*part) or axis for part, axis in zip(parts, exact, strict=True))
-    if not options.computes_index or quick == exact:
-        return by_search
-    by_scaling = [lower_function(master, quick, options) for master in masters]
-    harmless = all(
-        quicker.error.bound <= 2 * slower.error.bound + 2 * (slower.error.solving or 0)
-        for quicker, slower in zip(by_scaling, by_search, strict=True)
-    )
-    return by_scaling if harmless else by_search
+    layout = tuple(axes.searched(argument, ends[1:-1], degree) for argument, ends, degree in parts)
+    functions = [lower_function(master, layout, options) for master in masters]
+    floating = isinstance(arguments[0].number, Floating)
+    for fractional in (False, True)[: options.computes_index * (1 + floating)]:
+        quick = tuple(axes.if_equal(*part, fractional) or axis for part, axis in zip(parts, layout, strict=True))
+        if quick == layout:
+            break
+        quicker = [lower_function(master, quick, options) for master in masters]
+        if not all(_harmless(new.error, old.error, fractional) for new, old in zip(quicker, functions, strict=True)):
+            break
+        layout, functions = quick, quicker
+    return functions
 
 
-def _equal(argument: Argument, breakpoints: Array, degree: int) -> Axis | None:
-    widths = np.diff(breakpoints)
-    if len(widths) == 1 or np.ptp(widths) > 1e-6 * widths.min():
-        return None
-    return axes.equal(argument, len(widths), degree)
+def _harmless(new: Error, old: Error, fractional: bool) -> bool:
+    """Where the solution is continuous, the trained model jumps by at most twice its error."""
+    solving = old.solving or 0.0
+    return new.bound <= (1.05 * old.bound + 0.05 * solving if fractional else 2 * old.bound + 2 * solving)

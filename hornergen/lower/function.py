@@ -37,9 +37,8 @@ def lower_function(
         error = Error(master.solving, deviation.max(), max(arithmetic.max(), at_ends))
     low, high = min([scheme.limits[0] - rounded.drift, *ends]), max([scheme.limits[1] + rounded.drift, *ends])
     constants = (float(ends[0]), float(ends[1])) if len(ends) else None
-    return Function(
-        master.label, layout, rounded.steps, rounded.table, rounded.number, rounded.shift, constants, (low, high), error
-    )
+    arithmetic_parts = rounded.steps, rounded.table, rounded.number, rounded.shift
+    return Function(master.label, layout, *arithmetic_parts, constants, (low, high), error, refit is not None)
 
 
 def _ends(master: Master, layout: Layout) -> Tensor:

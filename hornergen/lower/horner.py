@@ -10,10 +10,17 @@ from hornergen.lower.plan import Layout, Step
 from hornergen.lower.tensors import EPSILON, Tensor, batches, differentiate, restrict, sampling, supremum
 from hornergen.model.piecewise import Array, Orders
 
+_MAX_PARTS = 20_000
+"""Counted over all the coefficients of a table."""
+
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
-    """Polynomials on a layout, set out for evaluation but not yet rounded. Arrays have an entry per piece."""
+    """Polynomials on a layout, set out for evaluation but not yet rounded.
+
+    Steps peak at different places, so a segment is cut into parts that are bounded apart, where time allows. `radii`
+    and `sizes` have a row per part and a column per piece.
+    """
 
     layout: Layout
     steps: tuple[Step, ...]
@@ -32,9 +39,11 @@ class Scheme:
         terms = [tuple(term) for term in np.argwhere(flat.any(axis=0)).tolist()] or [(0,) * len(layout)]
         steps = horner_steps(terms)
         table = np.stack([flat[:, *step.term] for step in steps if step.column is not None], axis=1)
-        reach = [[per_piece(layout, index, ends) for ends in axis.reach] for index, axis in enumerate(layout)]
+        reach = _parts(layout, min(16, 1 + _MAX_PARTS // table.size) if len(layout) == 1 else 1)
         radii = tuple(np.maximum(-low, high) for low, high in reach)
-        return cls(layout, steps, table, radii, *_sizes(steps, table.astype(np.float64), reach))
+        repeated = np.tile(table.astype(np.float64), (len(radii[0]), 1))
+        sizes, limits = _sizes(steps, repeated, [[ends.ravel() for ends in each] for each in reach], len(radii[0]) > 1)
+        return cls(layout, steps, table, radii, tuple(size.reshape(radii[0].shape) for size in sizes), limits)
 
     def tensor(self, table: Tensor) -> Tensor:
         """The polynomials whose coefficients are in a table like this one's."""
@@ -104,6 +113,12 @@ def per_piece(layout: Layout, index: int, values: Tensor) -> Array:
     return values.astype(np.float64)[np.unravel_index(np.arange(np.prod(cells)), cells)[index]]
 
 
+def _parts(layout: Layout, count: int) -> list[tuple[Array, Array]]:
+    """Per axis, the low and high end of the computed u in each part of each piece."""
+    reaches = [[per_piece(layout, index, ends) for ends in axis.reach] for index, axis in enumerate(layout)]
+    return [(edges[:-1], edges[1:]) for edges in (np.linspace(low, high, count + 1) for low, high in reaches)]
+
+
 def _results(steps: Sequence[Step], columns: Sequence[Array], local: Sequence[Array]) -> Iterator[Array]:
     registers: dict[int, Array] = {}
     for step in steps:
@@ -117,10 +132,10 @@ def _results(steps: Sequence[Step], columns: Sequence[Array], local: Sequence[Ar
 
 
 def _sizes(
-    steps: Sequence[Step], table: Array, reach: Sequence[Sequence[Array]]
+    steps: Sequence[Step], table: Array, reach: Sequence[Sequence[Array]], narrow: bool
 ) -> tuple[tuple[Array, ...], tuple[float, float]]:
     """Every step's result is a polynomial, so its values at enough Chebyshev nodes bound it."""
-    nodes, factor = sampling(np.max([step.term for step in steps], axis=0).tolist())
+    nodes, factor = sampling(np.max([step.term for step in steps], axis=0).tolist(), sparse=narrow)
     grid = [each[None] for each in np.meshgrid(*nodes, indexing="ij", sparse=True)]
     spread = (..., *[None] * len(nodes))
     lows, highs = np.empty((2, len(steps), len(table)))

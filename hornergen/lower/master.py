@@ -44,6 +44,20 @@ class Master:
     def breakpoints(self) -> tuple[Array, ...]:
         return self.unknown.polynomial.breakpoints
 
+    @property
+    def anchors(self) -> tuple[float, ...]:
+        """Where on the first input a condition fixes this function."""
+        return () if any(self.orders) else self.unknown.anchors
+
+    @property
+    def inner_anchors(self) -> Array:
+        return np.setdiff1d(self.anchors, self.breakpoints[0][[0, -1]])
+
+    def rough(self, axis: int, order: int) -> Array:
+        """The breakpoints across which this function, or one of its first `order` derivatives, may jump."""
+        smoothness = np.array(self.unknown.polynomial.continuity[axis]) - self.orders[axis]
+        return self.breakpoints[axis][1:-1][smoothness < order]
+
     @cached_property
     def tensor(self) -> Tensor:
         """The function in the model's local coordinates."""

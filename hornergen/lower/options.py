@@ -15,7 +15,7 @@ class Options:
     dtype: str
     derivatives: int
     tol: Mapping[str, float] = field(default_factory=dict)
-    """By function. An unknown none of whose functions is named keeps its trained segments and degree."""
+    """By function. An unknown that is not named keeps its trained segments and degree."""
     optimize: str = "speed"
     cpu: str = "generic"
     max_bytes: int | None = None
@@ -42,6 +42,11 @@ class Options:
                 raise InputError(f"{flag} is for --target c, not --target {self.target}")
         if self.cpu == "avr" and self.dtype == "float64":
             raise InputError("a double has only 32 bits on AVR. Use --dtype float32, q31 or q15.")
+
+    @property
+    def saves_flash(self) -> bool:
+        """Whether evaluating all functions together calls each one, instead of repeating its code."""
+        return self.optimize == "size" or self.max_bytes is not None
 
     @property
     def computes_index(self) -> bool:

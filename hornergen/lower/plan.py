@@ -1,7 +1,9 @@
 """The plan: every number and every operation of the generated code, with its error."""
 
+import math
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context, Decimal
+from functools import cached_property
 
 import numpy as np
 
@@ -48,6 +50,11 @@ class Scaling:
     before: int = 0
     after: int = 0
 
+    @property
+    def is_binary(self) -> bool:
+        """Whether the factor is a power of two, so that the product is exact and needs no multiplier."""
+        return math.frexp(self.factor)[0] == 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:
@@ -72,6 +79,11 @@ class Axis:
         return len(self.first)
 
     @property
+    def identity(self) -> object:
+        """Equal for two axes of one argument whose code and tables would be the same."""
+        return self.scaling, self.fractional, np.concatenate([self.first, self.origins, self.scales]).tobytes()
+
+    @property
     def span(self) -> tuple[Array, Array]:
         """The inputs that each segment answers for, which include any sliver of the domain that is clamped away."""
         if not self.argument.clamped:
@@ -79,13 +91,13 @@ class Axis:
         source = self.argument.input
         return np.append(source.low, self.first[1:]), np.append(self.last[:-1], source.high)
 
-    @property
+    @cached_property
     def reach(self) -> Interval:
         """Bounds on the computed u in each segment."""
         low, high = (self.local(ends).astype(np.float64) for ends in self.span)
         return np.nextafter(low - self.slack, -np.inf), np.nextafter(high + self.slack, np.inf)
 
-    @property
+    @cached_property
     def shifts(self) -> Array:
         """In fixed point, how far t - origin moves left in each segment to become u."""
         number = self.argument.number
@@ -162,6 +174,7 @@ class Function:
     limits: tuple[float, float]
     """No result is outside these."""
     error: Error
+    refitted: bool
 
 
 @dataclass(frozen=True, eq=False)

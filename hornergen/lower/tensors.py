@@ -81,14 +81,14 @@ def along(values: NDArray[Any], axis: int, dimensions: int) -> NDArray[Any]:
     return values.reshape([-1 if each == axis else 1 for each in range(dimensions)])
 
 
-def sampling(degrees: Sequence[int]) -> tuple[list[Array], float]:
+def sampling(degrees: Sequence[int], sparse: bool = False) -> tuple[list[Array], float]:
     """Chebyshev nodes per input, and by what factor a polynomial on [-1, 1] can exceed its largest value at them.
 
     For degree n and m > n nodes the factor is 1 / cos(n pi / 2m) (Ehlich and Zeller, 1964). It applies to each
-    input in turn.
+    input in turn. Sparse nodes have a large factor, which suits a polynomial that hardly varies.
     """
     volume = math.prod(max(degree, 1) for degree in degrees)
-    density = min(16, max(2, int((_SAMPLES_PER_CELL / volume) ** (1 / len(degrees)))))
+    density = min(3 if sparse else 16, max(2, int((_SAMPLES_PER_CELL / volume) ** (1 / len(degrees)))))
     counts = [max(density * degree, 1) for degree in degrees]
     nodes = [np.cos((np.arange(count) + 0.5) * np.pi / count) for count in counts]
     return nodes, (1 + 1e-9) / math.cos(math.pi / (2 * density)) ** sum(degree > 0 for degree in degrees)

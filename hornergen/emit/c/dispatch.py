@@ -12,6 +12,8 @@ from hornergen.lower.formats import Fixed, Format
 from hornergen.lower.plan import Argument, Axis, Layout, Scaling
 from hornergen.model.piecewise import Array
 
+_INFINITY = 0x7F800000
+
 
 @dataclass(frozen=True)
 class Locator:
@@ -25,21 +27,23 @@ class Guard:
     """The test of a lone argument against its range."""
 
     name: str
+    """Of the function that gives a float's bit pattern."""
     by_bits: bool
-    inside: str
+    outside: str
     above: str
-    """Given that the argument is not inside. NaN is not above."""
+    """Given that the argument is outside. NaN is not above."""
 
 
 def guard(argument: Argument, names: Names, dialect: Dialect) -> Guard:
-    t, name = names.arguments[0], names.symbol("inside")
+    t, name = names.arguments[0], names.symbol("bits")
     if dialect.fixed:
-        return Guard(name, False, f"{t} >= {argument.first} && {t} <= {argument.last}", f"{t} > {argument.first}")
+        return Guard(name, False, f"{t} < {argument.first} || {t} > {argument.last}", f"{t} > {argument.first}")
     low, high = map(dialect.literal, argument.open_interval)
     if argument.tested_by_bits:
-        bits = f"pun.bits - 0x{argument.first:X}u" if argument.first else "pun.bits"
-        return Guard(name, True, f"{bits} < 0x{argument.last - argument.first + 1:X}u", f"{t} > {low}")
-    return Guard(name, False, f"{t} > {low} && {t} < {high}", f"{t} > {low}")
+        bits = f"{name}({t}) - 0x{argument.first:X}u" if argument.first else f"{name}({t})"
+        last, infinity = (f"0x{end - argument.first:X}u" for end in (argument.last, _INFINITY))
+        return Guard(name, True, f"{bits} > {last}", f"{bits} <= {infinity}")
+    return Guard(name, False, f"!({t} > {low} && {t} < {high})", f"{t} > {low}")
 
 
 def locator(layout: Layout, names: Names, dialect: Dialect) -> Locator:
@@ -131,7 +135,7 @@ class _Dispatch:
 
     def _distance(self) -> str:
         origins = stored(self.axis.argument.number, self.axis.origins)
-        if self.axis.segments == 1:
+        if not np.ptp(origins):
             return offset(self.t, self.dialect.literal(-origins[0]))
         return f"{self.t} - {self._entry('centres', 'The middle of each segment.', origins)}"
 

@@ -39,8 +39,11 @@ def emit_c(plan: Plan, name: str, opening: list[str]) -> dict[str, bytes]:
         "name": name,
         "opening": opening,
         "names": names,
-        "macros": {each.lower(): names.macro(each) for each in ("HORNERGEN_H", "INLINE", "FLASH", "SATURATE")},
+        "macros": {
+            each.lower(): names.macro(each) for each in ("HORNERGEN_H", "INLINE", "ONCE", "RARELY", "FLASH", "SATURATE")
+        },
         "dialect": dialect,
+        "compact": options.saves_flash,
         "parameters": ", ".join(f"{dialect.type} {argument}" for argument in names.arguments),
         "arguments": ", ".join(names.arguments),
         "coordinates": numbered("u", len(names.arguments)),
@@ -51,6 +54,7 @@ def emit_c(plan: Plan, name: str, opening: list[str]) -> dict[str, bytes]:
         "tables": tables + [each.table for each in routines if each.table],
         "locators": list(locators.values()),
         "products": products,
+        "high": names.symbol("high"),
         "routines": routines,
     }
     return {f"{name}.{kind}": render(f"c/model.{kind}.j2", **context).encode() for kind in "hc"}

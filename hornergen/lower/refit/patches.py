@@ -1,0 +1,155 @@
+"""The candidates for a function of several inputs: grids of patches, each with as few terms as it needs."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hornergen.lower import axes
+from hornergen.lower.costs import cost_of
+from hornergen.lower.cpus import Cost
+from hornergen.lower.formats import Fixed
+from hornergen.lower.horner import horner_steps
+from hornergen.lower.master import Master
+from hornergen.lower.plan import Argument, Axis, Layout
+from hornergen.lower.refit.contest import SHARES, Contest
+from hornergen.lower.refit.expansion import Basis, Expansion, Mask
+from hornergen.lower.refit.partitions import divided
+from hornergen.model.piecewise import Array
+
+_PARTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+"""Into how many segments the intervals of an input may be divided."""
+_MAX_SAMPLES = 3_000_000
+_MAX_DEGREE = 24
+_FINALISTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class _Grid:
+    ends: tuple[Array, ...]
+    layout: Layout
+    degrees: tuple[int, ...]
+    shortfall: float
+    """The size of the last terms of the expansion, as a multiple of the budget. Above 1 it has not converged."""
+    cost: Cost
+
+
+def search_patches(contest: Contest) -> None:
+    """Refine one input at a time, from the coarsest grid and from the trained one, and lower the best few."""
+    master = contest.master
+    forced = [np.union1d(master.rough(index, 0), ends[[0, -1]]) for index, ends in enumerate(master.breakpoints)]
+    forced[0] = np.union1d(forced[0], master.inner_anchors)
+    same = all(map(np.array_equal, forced, master.breakpoints))
+    grids = [grid for start in ([forced] if same else [forced, master.breakpoints]) for grid in _walk(contest, start)]
+    ranked = sorted((grid for grid in grids if grid.shortfall <= 1), key=lambda grid: contest.rank(grid.cost))
+    for grid in [grid for grid in ranked if grid.cost.flash <= contest.cap][:_FINALISTS]:
+        for fractional in (True, False) if contest.options.computes_index else (False,):
+            if contest.could_win(grid.cost):
+                _lower(contest, _layout(contest, grid.ends, grid.degrees, fractional), grid.degrees)
+
+
+def expansion_on(master: Master, layout: Layout, degrees: Sequence[int]) -> Expansion:
+    """An input keeps its ends if it has joints, or has conditions to meet."""
+    pinned = [axis.segments > 1 or (index == 0 and bool(master.anchors)) for index, axis in enumerate(layout)]
+    bases = [Basis.of(degree + 5, each) for degree, each in zip(degrees, pinned, strict=True)]
+    return Expansion.of(master, [(axis.first, axis.last) for axis in layout], bases)
+
+
+def _lower(contest: Contest, layout: Layout, degrees: Sequence[int]) -> None:
+    expansion = expansion_on(contest.master, layout, degrees)
+    for share in SHARES:
+        kept = _fewest_terms(expansion, share * contest.budget)
+        if not contest.could_win(_cost(contest, layout, kept)):
+            return
+        function = contest.attempt(layout, expansion, kept)
+        if function and (function.error.bound <= contest.budget or function.error.rounding > 2 * contest.budget):
+            return
+
+
+def _walk(contest: Contest, start: Sequence[Array]) -> Iterator[_Grid]:
+    levels = [0] * len(start)
+    current = _grid(contest, start, levels, None)
+    smallest = math.inf
+    while current:
+        yield current
+        smallest = min(smallest, current.cost.flash if current.shortfall <= 1 else math.inf)
+        if current.shortfall <= 1 and current.cost.flash > (contest.cap if contest.goal == "speed" else 1.5 * smallest):
+            return
+        moves = [[level + (axis == moved) for axis, level in enumerate(levels)] for moved in range(len(levels))]
+        finer = [(grid, move) for move in moves if (grid := _grid(contest, start, move, current))]
+        yield from (grid for grid, _ in finer)
+        if not finer:
+            return
+        current, levels = min(finer, key=lambda each: _promise(each[0]))
+
+
+def _promise(grid: _Grid) -> tuple[float, float]:
+    """Converge first. After that, a finer grid has to pay for its bytes with time."""
+    return max(grid.shortfall, 1), grid.cost.time**3 * grid.cost.flash
+
+
+def _grid(contest: Contest, start: Sequence[Array], levels: Sequence[int], coarser: _Grid | None) -> _Grid | None:
+    if max(levels) >= len(_PARTS):
+        return None
+    master, polynomial = contest.master, contest.master.unknown.polynomial
+    ends = tuple(
+        np.union1d(each, divided(each, np.full(len(each) - 1, _PARTS[level])))
+        for each, level in zip(start, levels, strict=True)
+    )
+    degrees = tuple(
+        max(degree, min(_MAX_DEGREE, degree * math.ceil(segments / (len(each) - 1))))
+        for degree, segments, each in zip(polynomial.degrees, polynomial.shape, ends, strict=True)
+    )
+    if coarser and coarser.shortfall <= 1:
+        degrees = coarser.degrees
+    if math.prod((len(each) - 1) * (degree + 5) for each, degree in zip(ends, degrees, strict=True)) > _MAX_SAMPLES:
+        return None
+    layout = _layout(contest, ends, degrees, True)
+    expansion = expansion_on(master, layout, degrees)
+    within = np.zeros(expansion.coefficients.shape[len(layout) :], dtype=bool)
+    within[tuple(slice(degree + 3) for degree in degrees)] = True
+    kept = _fewest_terms(expansion, SHARES[1] * contest.budget)
+    shortfall = float(expansion.errors(within).max()) / (contest.budget / 2)
+    needed = tuple(np.argwhere(kept).max(axis=0).tolist()) if shortfall <= 1 else degrees
+    return _Grid(ends, layout, needed, shortfall, _cost(contest, layout, kept))
+
+
+def _layout(contest: Contest, ends: Sequence[Array], degrees: Sequence[int], fractional: bool) -> Layout:
+    parts = zip(contest.arguments, ends, degrees, strict=True)
+    return tuple(_axis(*part, contest.options.computes_index, fractional) for part in parts)
+
+
+def _axis(argument: Argument, ends: Array, degree: int, computed: bool, fractional: bool) -> Axis:
+    quick = axes.if_equal(argument, ends, degree, fractional) if computed else None
+    if quick and fractional and isinstance(argument.number, Fixed):
+        binary = axes.binary(argument, quick.segments, degree)
+        quick = binary if binary and binary.segments == quick.segments else quick
+    return quick or axes.searched(argument, ends[1:-1], degree)
+
+
+def _cost(contest: Contest, layout: Layout, kept: Mask) -> Cost:
+    return cost_of(layout, horner_steps([tuple(term) for term in np.argwhere(kept).tolist()]), contest.options)
+
+
+def _fewest_terms(expansion: Expansion, target: float) -> Mask:
+    """Drop the smallest terms that can go.
+
+    A term brings the lower powers with it, so those are kept too. Along an input that keeps its ends, the constant
+    and the linear term are the values at those ends, and so stay or go together.
+    """
+    inputs = len(expansion.bases)
+    sizes = np.abs(expansion.coefficients).max(axis=tuple(range(inputs)))
+    weights = sizes.copy()
+    for axis, basis in enumerate(expansion.bases):
+        moved = np.moveaxis(weights, axis, 0)
+        moved[:] = np.maximum.accumulate(moved[::-1])[::-1]
+        if basis.stretches[-1] < 1:
+            moved[1] = np.where(moved[1] > 1e-6 * target, moved[0], moved[1])
+    thresholds = np.unique(weights)
+    safe, unsafe = 0, len(thresholds)
+    while unsafe - safe > 1:
+        middle = (safe + unsafe) // 2
+        passes = expansion.errors(weights >= thresholds[middle]).max() <= target
+        safe, unsafe = (middle, unsafe) if passes else (safe, middle)
+    return weights >= thresholds[safe]
