@@ -1,5 +1,8 @@
 """What the training settings can be. This loads no library, so that `--help` is quick."""
 
 DEFAULT_TOL = 1e-6
-OPTIMIZERS = ("gauss-newton", "lstsq")
-CONTINUITIES = ("hard",)
+OPTIMIZERS = ("gauss-newton", "adam", "adam-raw", "lstsq")
+CONTINUITIES = ("hard", "soft")
+EPOCHS = 10_000
+"""Of Adam, as in the paper."""
+BASELINES = ("leaky-relu", "sigmoid", "siren")

@@ -26,6 +26,20 @@ class Settings:
     weights: tuple[float, ...] | None = None
     """Of each condition in the loss of a PDE."""
 
+    def __post_init__(self) -> None:
+        if self.continuity == "soft" and not self.uses_adam:
+            raise InputError(
+                f"soft continuity puts absolute values in the loss, which {self.optimizer} cannot minimise. "
+                "Use --optimizer adam, or --continuity hard."
+            )
+        if self.uses_adam and self.degree is None:
+            asked = "soft continuity" if self.continuity == "soft" else f"the optimizer {self.optimizer}"
+            raise InputError(f"{asked} needs a fixed layout. Add --degree, such as --degree 10.")
+
+    @property
+    def uses_adam(self) -> bool:
+        return self.optimizer in ("adam", "adam-raw")
+
 
 KEYS = tuple(each.name for each in fields(Settings))
 
@@ -65,4 +79,6 @@ def settle(from_file: Mapping[str, Any], flags: Mapping[str, Any], unknowns: Seq
     if "tol" in merged or "degree" not in merged:
         given = {**from_file.get("tol", {}), **flags.get("tol", {})}
         merged["tol"] = {name: given.get(name, DEFAULT_TOL) for name in unknowns}
+    if merged.get("continuity") == "soft":
+        merged.setdefault("optimizer", "adam")
     return Settings(**merged)

@@ -20,6 +20,7 @@ from hornergen.reference.ode import ode_reference
 from hornergen.reference.solution import Hint, NoReferenceError, Reference
 from hornergen.solving.measure import Measurement, measure
 from hornergen.solving.solved import Solved
+from hornergen.training.adam_ode import train_adam
 from hornergen.training.boundary import solve_boundary
 from hornergen.training.compact import Compact
 from hornergen.training.fixed import train_fixed
@@ -57,7 +58,10 @@ def solve_ode(problem: Problem, settings: Settings, progress: Progress) -> Solve
     ground = _groundwork(residual, landmarks, tol, settings, progress)
     joints = Joints(ode, landmarks, ground.pilot)
     if settings.degree is not None:
-        trained = train_fixed(residual, joints, settings, settings.degree)
+        if settings.uses_adam:
+            trained = train_adam(residual, joints, settings, settings.degree, progress)
+        else:
+            trained = train_fixed(residual, joints, settings, settings.degree)
         measured = _measure(trained, ground, joints, progress)
     else:
         trained, measured = _to_tolerance(residual, joints, ground, tol, settings.segments, progress)

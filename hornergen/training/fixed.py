@@ -19,7 +19,7 @@ from hornergen.training.pilot import to_coordinates
 from hornergen.training.residual import Collocation, Residual
 from hornergen.training.trained import Trained, freeze, freeze_segments
 
-POINTS = {"gauss-newton": 200, "lstsq": 10_000}
+POINTS = {"gauss-newton": 200, "adam": 200, "adam-raw": 200, "lstsq": 10_000}
 """The paper's numbers of collocation points. Many segments, or a signal's samples, raise the default."""
 _MAX_JACOBIAN_ENTRIES = 40_000_000
 _DRIFT = 5.0
