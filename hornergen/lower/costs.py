@@ -20,9 +20,9 @@ def cost_of(layout: Layout, steps: Sequence[Step], options: Options) -> Cost:
 def least_cost(options: Options, degree: int, searched: bool) -> Cost:
     """No function of one input with every power up to this degree costs less."""
     prices = _prices(options)
-    step = [prices.load, prices.add, min(prices.products.values())]
+    step = [prices.literal or prices.load, prices.add, min(prices.products.values())]
     dispatch = [prices.probe, prices.address, prices.subtract, prices.address] if searched else []
-    return _sum([prices.limits, *dispatch, prices.load, *step * degree])
+    return _sum([prices.limits, *dispatch, *step * degree])
 
 
 def flash_of(plan: Plan) -> int:
@@ -32,6 +32,8 @@ def flash_of(plan: Plan) -> int:
         _sum([*_dispatch(each.layout, options), *_horner(each.layout, each.steps, options)]).flash
         for each in plan.functions
     )
+    if len(plan.arguments) > 1:
+        code *= 1.15  # long code runs out of registers, and out of reach of its constants
     tables = sum(_table_bytes(each.layout, each.steps, options) for each in plan.functions)
     tables += sum(_dispatch_bytes(layout, options) for layout in plan.layouts)
     calls = (len(plan.functions) + 2) * (len(plan.arguments) + 1) * prices.call
@@ -73,9 +75,12 @@ def _dispatch(layout: Layout, options: Options) -> Iterator[Cost]:
 
 def _horner(layout: Layout, steps: Sequence[Step], options: Options) -> Iterator[Cost]:
     prices = _prices(options)
+    load = prices.load if any(axis.segments > 1 for axis in layout) else prices.literal or prices.load
     for step in steps:
         if step.column is not None:
-            yield prices.load
+            yield load
+        if step.nested:
+            yield Cost(0, 2 * prices.call)  # an outer sum may have to wait on the stack
         if step.axis is not None:
             yield prices.products.get(step.parts) or min(prices.products.values())
             yield prices.add

@@ -37,6 +37,8 @@ class Prices:
     shift: Cost
     products: Mapping[int, Cost]
     """By the number of half-width partial products that are summed; 0 is one full multiplication."""
+    literal: Cost | None
+    """A coefficient that stands in the code, where that is cheaper than a load. Its own bytes are counted apart."""
     call: int
     """Bytes to pass on one argument or result."""
     library: int
@@ -54,12 +56,16 @@ class Cpu:
 
 
 def _prices(
-    *costs: tuple[float, float], products: Mapping[int, tuple[float, float]], call: int = 4, library: int = 0
+    *costs: tuple[float, float],
+    products: Mapping[int, tuple[float, float]],
+    call: int = 4,
+    library: int = 0,
+    literal: Cost | None = None,
 ) -> Prices:
     """The costs are in the order of the fields."""
     named = {field.name: Cost(*cost) for field, cost in zip(fields(Prices), costs, strict=False)}
     by_parts = {parts: Cost(*cost) for parts, cost in products.items()}
-    return Prices(**named, products=by_parts, call=call, library=library)
+    return Prices(**named, products=by_parts, literal=literal, call=call, library=library)
 
 
 def _software_float(add: float, multiply: float, call: int, library: int) -> Prices:
@@ -67,7 +73,7 @@ def _software_float(add: float, multiply: float, call: int, library: int) -> Pri
     scale = (multiply + add / 2, 3 * call)
     return _prices(
         (add / 4, 8 * call), (add, 8 * call), scale, scale, (add / 2, 4 * call), (add, 2 * call),
-        (1.5 * add, 3 * call), (add / 20, 2 * call), (add / 40, call / 2), (add, call), (multiply, 1.5 * call),
+        (1.5 * add, 3 * call), (add / 20, 2 * call), (add / 40, call), (add, call), (multiply, 1.5 * call),
         products={0: (multiply, call)}, call=call, library=library,
     )  # fmt: skip
 
@@ -85,16 +91,16 @@ _THUMB2_Q15 = _prices(
     products={0: (1, 6)})
 _THUMB1 = _prices(
     (8, 48),   (7, 28),  (5, 16),   (1, 2),   (7, 22),  (2, 8),  (4, 10),  (3, 14),  (1, 4),   (1, 2),  (1, 2),
-    products={1: (2, 6), 2: (6, 14), 3: (10, 22)})
+    products={1: (2, 6), 2: (6, 14), 3: (10, 28)})
 _THUMB1_Q15 = _prices(
     (8, 48),   (7, 28),  (5, 16),   (1, 2),   (7, 22),  (3, 10), (4, 12),  (3, 14),  (2, 6),   (2, 4),  (0.3, 4),
     products={0: (2, 4)})
 _AVR_Q15 = _prices(
     (12, 44),  (10, 28), (50, 40),  (6, 14),  (24, 48), (3, 8),  (10, 20), (10, 24), (9, 12),  (2, 4),  (8, 14),
-    products={1: (5, 12), 2: (14, 28), 3: (26, 48), 0: (40, 24)}, call=8, library=80)
+    products={1: (5, 12), 2: (14, 28), 3: (26, 48), 0: (40, 22)}, call=8, library=60, literal=Cost(0, 0))
 _AVR_Q31 = _prices(
     (50, 160), (20, 64), (120, 90), (40, 24), (45, 80), (6, 16), (50, 40), (14, 30), (16, 24), (6, 16), (40, 24),
-    products={1: (50, 60), 2: (105, 110), 3: (160, 160)}, call=20, library=140)
+    products={1: (50, 50), 2: (105, 90), 3: (160, 130)}, call=20, library=140, literal=Cost(0, 0))
 # fmt: on
 
 _CORTEX_M4F = {"float32": _FPU, "float64": _software_float(70, 60, 12, 2100), "q31": _THUMB2, "q15": _THUMB2_Q15}
@@ -105,5 +111,5 @@ CPUS = {
     "cortex-m0": Cpu({**_CORTEX_M0, "q31": _THUMB1, "q15": _THUMB1_Q15}, (), 928),
     "cortex-m3": Cpu({**_CORTEX_M4F, "float32": _software_float(50, 35, 8, 1300)}, (), 768),
     "cortex-m4f": Cpu(_CORTEX_M4F, ("float32",), 768),
-    "avr": Cpu({"float32": _software_float(120, 150, 24, 1000), "q31": _AVR_Q31, "q15": _AVR_Q15}, (), 448),
+    "avr": Cpu({"float32": _software_float(120, 150, 14, 900), "q31": _AVR_Q31, "q15": _AVR_Q15}, (), 448),
 }

@@ -10,6 +10,7 @@ from hornergen.lower.plan import Layout, Step
 from hornergen.lower.tensors import EPSILON, Tensor, batches, differentiate, restrict, sampling, supremum
 from hornergen.model.piecewise import Array, Orders
 
+_SAMPLES = 100_000
 _MAX_PARTS = 20_000
 """Counted over all the coefficients of a table."""
 
@@ -42,7 +43,7 @@ class Scheme:
         reach = _parts(layout, min(16, 1 + _MAX_PARTS // table.size) if len(layout) == 1 else 1)
         radii = tuple(np.maximum(-low, high) for low, high in reach)
         repeated = np.tile(table.astype(np.float64), (len(radii[0]), 1))
-        sizes, limits = _sizes(steps, repeated, [[ends.ravel() for ends in each] for each in reach], len(radii[0]) > 1)
+        sizes, limits = _sizes(steps, repeated, [[ends.ravel() for ends in each] for each in reach])
         return cls(layout, steps, table, radii, tuple(size.reshape(radii[0].shape) for size in sizes), limits)
 
     def tensor(self, table: Tensor) -> Tensor:
@@ -132,10 +133,10 @@ def _results(steps: Sequence[Step], columns: Sequence[Array], local: Sequence[Ar
 
 
 def _sizes(
-    steps: Sequence[Step], table: Array, reach: Sequence[Sequence[Array]], narrow: bool
+    steps: Sequence[Step], table: Array, reach: Sequence[Sequence[Array]]
 ) -> tuple[tuple[Array, ...], tuple[float, float]]:
     """Every step's result is a polynomial, so its values at enough Chebyshev nodes bound it."""
-    nodes, factor = sampling(np.max([step.term for step in steps], axis=0).tolist(), sparse=narrow)
+    nodes, factor = sampling(np.max([step.term for step in steps], axis=0).tolist(), _SAMPLES // len(table))
     grid = [each[None] for each in np.meshgrid(*nodes, indexing="ij", sparse=True)]
     spread = (..., *[None] * len(nodes))
     lows, highs = np.empty((2, len(steps), len(table)))

@@ -27,6 +27,8 @@ _SAMPLES_PER_CELL = 300_000
 def transform(tensor: Tensor, axis: int, matrices: Tensor, segments: NDArray[np.intp] | None = None) -> Tensor:
     """Along one input, pick segments and multiply the coefficients of each by its matrix, or by a common one."""
     places = (axis, tensor.ndim // 2 + axis)
+    if matrices.ndim == 2 and segments is None:
+        return np.moveaxis(np.tensordot(tensor, matrices, axes=(places[1], 1)), -1, places[1])
     moved = np.moveaxis(tensor if segments is None else tensor.take(segments, axis), places, (0, -1))
     product = moved.reshape(len(moved), -1, moved.shape[-1]) @ np.swapaxes(matrices, -1, -2)
     return np.moveaxis(product.reshape(*moved.shape[:-1], -1), (0, -1), places)
@@ -81,14 +83,14 @@ def along(values: NDArray[Any], axis: int, dimensions: int) -> NDArray[Any]:
     return values.reshape([-1 if each == axis else 1 for each in range(dimensions)])
 
 
-def sampling(degrees: Sequence[int], sparse: bool = False) -> tuple[list[Array], float]:
+def sampling(degrees: Sequence[int], samples: int) -> tuple[list[Array], float]:
     """Chebyshev nodes per input, and by what factor a polynomial on [-1, 1] can exceed its largest value at them.
 
     For degree n and m > n nodes the factor is 1 / cos(n pi / 2m) (Ehlich and Zeller, 1964). It applies to each
-    input in turn. Sparse nodes have a large factor, which suits a polynomial that hardly varies.
+    input in turn. There are about as many nodes in all as `samples`, within limits.
     """
     volume = math.prod(max(degree, 1) for degree in degrees)
-    density = min(3 if sparse else 16, max(2, int((_SAMPLES_PER_CELL / volume) ** (1 / len(degrees)))))
+    density = min(16, max(3 if volume < 4000 else 2, int((samples / volume) ** (1 / len(degrees)))))
     counts = [max(density * degree, 1) for degree in degrees]
     nodes = [np.cos((np.arange(count) + 0.5) * np.pi / count) for count in counts]
     return nodes, (1 + 1e-9) / math.cos(math.pi / (2 * density)) ** sum(degree > 0 for degree in degrees)
@@ -101,16 +103,29 @@ def batches(cells: int, nodes: Sequence[Array]) -> Iterator[slice]:
 
 
 def supremum(tensor: Tensor) -> Array:
-    """Per cell, a bound on the polynomial's size while every coordinate is in [-1, 1]."""
+    """Per cell, a bound on the polynomial's size while every coordinate is in [-1, 1].
+
+    A few nodes bound every cell roughly. Only those that might hold the largest value are then sampled closely.
+    """
     inputs = tensor.ndim // 2
     cells, counts = tensor.shape[:inputs], tensor.shape[inputs:]
     flat = tensor.astype(np.float64).reshape(-1, *counts)
-    nodes, factor = sampling([count - 1 for count in counts])
-    sampled = np.empty(len(flat))
+    sums = np.abs(flat).reshape(len(flat), -1).sum(axis=1)
+    seen, factor = _sampled(flat, _SAMPLES_PER_CELL // len(flat))
+    bounds = np.minimum(seen * factor, sums)
+    if len(flat) > 1 and factor > 1.02 and (doubtful := bounds > 1.02 * seen.max()).any():
+        seen, factor = _sampled(flat[doubtful], min(_SAMPLES_PER_CELL, 4 * _SAMPLES_AT_ONCE // int(doubtful.sum())))
+        bounds[doubtful] = np.minimum(bounds[doubtful], seen * factor)
+    return (bounds + (4 * sum(counts) + flat[0].size) * EPSILON * sums).reshape(cells)
+
+
+def _sampled(flat: Array, samples: int) -> tuple[Array, float]:
+    counts = flat.shape[1:]
+    nodes, factor = sampling([count - 1 for count in counts], samples)
+    seen = np.empty(len(flat))
     for batch in batches(len(flat), nodes):
         values = flat[batch]
         for points, count in zip(nodes, counts, strict=True):
             values = np.tensordot(values, powers(points, count), axes=(1, 1))
-        sampled[batch] = np.abs(values).reshape(len(values), -1).max(axis=1)
-    sums = np.abs(flat).reshape(len(flat), -1).sum(axis=1)
-    return (np.minimum(sampled * factor, sums) + (4 * sum(counts) + flat[0].size) * EPSILON * sums).reshape(cells)
+        seen[batch] = np.abs(values).reshape(len(values), -1).max(axis=1)
+    return seen, factor

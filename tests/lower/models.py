@@ -4,7 +4,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial, chebyshev
+from numpy.polynomial import chebyshev
 
 from hornergen.model.frozen import FrozenModel, Input, MeasuredError, Unknown, derivatives_up_to
 from hornergen.model.piecewise import Piecewise
@@ -22,8 +22,7 @@ def unknown(name, function, breakpoints, degree, *, tolerance=None, jumps=False,
     nodes = chebyshev.chebpts1(degree + 1) if jumps or not degree else chebyshev.chebpts2(degree + 1)
     rows = np.zeros((len(ends) - 1, degree + 1))
     for row, low, width in zip(rows, ends, np.diff(ends), strict=False):
-        fit = Chebyshev(chebyshev.chebfit(nodes, function(low + (nodes + 1) / 2 * width, 0), degree))
-        powers = fit.convert(kind=Polynomial).coef
+        powers = chebyshev.cheb2poly(chebyshev.chebfit(nodes, function(low + (nodes + 1) / 2 * width, 0), degree))
         row[: len(powers)] = powers
     polynomial = Piecewise.of_segments(ends, rows, [-1 if jumps else 0] * (len(ends) - 2))
     t = np.append(ends[:-1, None] + np.diff(ends)[:, None] * np.linspace(0, 1 - 1e-9, 400), ends[-1])

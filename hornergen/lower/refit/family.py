@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
 from hornergen.errors import SolveError
 from hornergen.lower.arguments import wider_dtype
 from hornergen.lower.costs import cost_of, sane_bytes
-from hornergen.lower.formats import Floating, RangeError
+from hornergen.lower.formats import Fixed, RangeError
 from hornergen.lower.freeze import freeze
 from hornergen.lower.master import Master
 from hornergen.lower.options import Options
 from hornergen.lower.plan import Argument, Function, round_up
 from hornergen.lower.refit.contest import Contest, fitted
-from hornergen.lower.refit.patches import expansion_on, search_patches
+from hornergen.lower.refit.patches import PatchSearch, expansion_on
 from hornergen.lower.refit.segments import SegmentSearch
 
 
@@ -36,7 +35,7 @@ class Family:
         )
         self._frozen = {each.label: each for each in freeze(untouched, arguments, options)} if untouched else {}
         self._searches = {
-            label: SegmentSearch(contest) if len(arguments) == 1 else partial(search_patches, contest)
+            label: (SegmentSearch if len(arguments) == 1 else PatchSearch)(contest)
             for label, contest in self._contests.items()
         }
         self._smallest: dict[str, Function] = {}
@@ -106,9 +105,9 @@ def _contest(master: Master, arguments: tuple[Argument, ...], options: Options) 
     except RangeError:
         return contest
     if not contest.enter(frozen):
-        number = frozen.number
-        floor = float(number.rounding(0.9 * master.magnitude if isinstance(number, Floating) else 0))
-        if floor > contest.budget:
+        # One rounding of the result; with no bits to spare, also one of the last coefficient.
+        roundings = 2 if isinstance(frozen.number, Fixed) and master.label not in options.frac_bits else 1
+        if roundings * float(frozen.number.rounding(0.9 * master.magnitude)) > contest.budget:
             raise _unreachable(contest, contest.closest)
     return contest
 
@@ -132,5 +131,6 @@ def _unreachable(contest: Contest, closest: float) -> SolveError:
     advice = ", or ".join(remedies)
     return SolveError(
         f"{options.dtype} cannot carry the tolerance {contest.tolerance:g} for {master.label}, which reaches "
-        f"{master.magnitude:.3g} and was solved to {round_up(master.solving or 0):.2e}. {advice[0].upper()}{advice[1:]}."
+        f"{master.magnitude:.3g} and was solved to {round_up(master.solving or 0):.2e}. "
+        f"{advice[0].upper()}{advice[1:]}."
     )

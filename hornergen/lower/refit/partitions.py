@@ -39,7 +39,7 @@ class Partitioner:
             if needed > 1 and count > 64 and count * needed > 2 * most:
                 break
             least = too_few + max(1, too_few // (100 if enough <= most else 8))
-            count = min(max(math.ceil(count * needed), least), enough - max(1, enough // 100))
+            count = max(too_few + 1, min(max(math.ceil(count * needed), least), enough - max(1, enough // 100)))
         return enough if enough <= most else None
 
     def unequal(self, target: float, most: int) -> Array | None:

@@ -1,0 +1,50 @@
+"""An export that is valid but probably not wanted says so, and names the remedy."""
+
+import numpy as np
+import pytest
+
+from hornergen.errors import SolveError
+from hornergen.exporting import export_model
+from tests.lower.models import damper, model, unknown, wave
+
+
+def test_an_ordinary_export_has_no_warning(tmp_path):
+    assert export_model(damper(tolerance=1e-6), "c", tmp_path).warnings == ()
+
+
+def test_float32_cannot_carry_a_fine_tolerance(tmp_path):
+    (warning,) = export_model(damper(tolerance=1e-9), "c", tmp_path).warnings
+    assert "float32 cannot carry the tolerance 1e-09" in warning
+    assert "--dtype float64" in warning
+    assert export_model(damper(tolerance=1e-9), "c", tmp_path, dtype="float64").warnings == ()
+
+
+def far_from_zero(start):
+    return model("far", ["t"], unknown("x", wave(1.0, start), start + np.arange(4.0), 8))
+
+
+def test_float32_resolves_a_far_domain_coarsely(tmp_path):
+    (warning,) = export_model(far_from_zero(1e5), "c", tmp_path).warnings
+    assert "cannot resolve t finely enough" in warning
+    assert "measure t from the start of its range" in warning
+
+
+def test_float32_cannot_resolve_a_very_far_domain_at_all(tmp_path):
+    with pytest.raises(SolveError, match=r"float32 cannot resolve t.*--dtype float64"):
+        export_model(far_from_zero(1e9), "c", tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_float_without_an_fpu_earns_a_hint(tmp_path):
+    (warning,) = export_model(damper(), "c", tmp_path, cpu="cortex-m0").warnings
+    assert "--dtype q31" in warning
+    assert export_model(damper(), "c", tmp_path, cpu="cortex-m0", dtype="q31").warnings == ()
+
+
+def test_a_derivative_that_overflows_is_left_out_unless_it_was_asked_for(tmp_path):
+    source = model("quick", ["t"], unknown("x", wave(1e20), [0, 1e-20], 8))
+    result = export_model(source, "c", tmp_path)
+    assert list(result.error) == ["x", "x_dt"]
+    assert "x_dt2 overflows" in result.warnings[0]
+    with pytest.raises(SolveError, match="x_dt2 overflows"):
+        export_model(source, "c", tmp_path, derivatives=2)

@@ -1,0 +1,90 @@
+"""Instruction counts and sizes are deterministic, so they are held here against regressions."""
+
+import pytest
+
+import hornergen
+from hornergen.errors import SolveError
+from hornergen.exporting import export_model
+from hornergen.lower.costs import flash_of
+from hornergen.model.storage import load_model
+from hornergen.verify.avr import build_for_avr
+from hornergen.verify.cortex import build_for_cortex
+from hornergen.verify.program import Program
+from tests.emit.running import skipping, verified
+from tests.lower.models import case, damper
+
+TYPE_C = {
+    "name": "f",
+    "equations": ["x'' + 4*x' + 13*x = 2"],
+    "conditions": ["x(0) = 0", "x'(0) = 1"],
+    "domain": {"t": [0, 3]},
+}
+
+
+def trained(folder, **settings):
+    return load_model(hornergen.train(TYPE_C, **settings).save(folder / "f.horner.json"))
+
+
+@pytest.fixture(scope="module")
+def type_c(tmp_path_factory):
+    return trained(tmp_path_factory.mktemp("type_c"), tol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("cpu", "dtype", "tol", "goal", "time", "flash"),
+    [
+        ("cortex-m4f", "float32", 1e-6, "speed", 19, 720),
+        ("cortex-m4f", "float32", 1e-6, "size", 32, 204),
+        ("cortex-m3", "q31", 1e-6, "speed", 22, 568),
+        ("cortex-m0", "q31", 1e-6, "speed", 41, 872),
+        ("avr", "q15", 5e-4, "speed", 109, 326),
+    ],
+)
+def test_type_c_refitted(type_c, cpu, dtype, tol, goal, time, flash, tmp_path):
+    result = export_model(type_c, "c", tmp_path, cpu=cpu, dtype=dtype, tol=tol, optimize=goal)
+    cost = verified(type_c, result, cpu, flags=(), count=600).footprints["f_x"]
+    assert result.error["x"] <= tol
+    assert (cost.time <= time, cost.flash <= flash, cost.ram) == (True, True, 0), cost
+
+
+def test_type_c_as_trained_with_degree_5_and_8_segments(tmp_path):
+    model = trained(tmp_path, degree=5, segments=8)
+    cost = verified(model, export_model(model, "c", tmp_path), "cortex-m4f", flags=(), count=600).footprints["f_x"]
+    assert (cost.time <= 26, cost.flash <= 324) == (True, True), cost
+
+
+def whole_flash(result, cpu, folder):
+    plan, stem = result._plan, result.files[0].stem
+    program = Program(result.files[1], plan.options.dtype, 1, (*(f"{stem}_{each}" for each in result.error),))
+    build = (
+        skipping(build_for_avr, program, folder) if cpu == "avr" else skipping(build_for_cortex, cpu, program, folder)
+    )
+    return build.alone(*program.functions, f"{stem}_eval").flash
+
+
+CHIPS = [
+    *((cpu, dtype) for cpu in ("cortex-m0", "cortex-m3", "cortex-m4f", "avr") for dtype in ("float32", "q31", "q15")),
+    ("cortex-m0", "float64"),
+    ("cortex-m4f", "float64"),
+]
+
+
+@pytest.mark.parametrize(("cpu", "dtype"), CHIPS)
+@pytest.mark.parametrize("name", ["system", "heat"])
+def test_the_estimate_of_flash_errs_on_the_safe_side(name, cpu, dtype, tmp_path):
+    result = export_model(case(name), "c", tmp_path, cpu=cpu, dtype=dtype, derivatives=0, optimize="size")
+    actual = whole_flash(result, cpu, tmp_path)
+    assert actual <= flash_of(result._plan) <= 2.5 * actual
+
+
+@pytest.mark.parametrize("limit", [300, 600, 1500])
+def test_max_bytes_caps_flash(limit, tmp_path):
+    result = export_model(damper(), "c", tmp_path, cpu="cortex-m4f", tol=1e-6, max_bytes=limit)
+    assert limit / 2 < whole_flash(result, "cortex-m4f", tmp_path) <= limit
+    assert result.error["x"] <= 1e-6
+    assert ("x_dt2" in result.error) != any("left out" in warning for warning in result.warnings)
+
+
+def test_too_few_bytes_are_refused(tmp_path):
+    with pytest.raises(SolveError, match=r"needs about \d+ bytes, over --max-bytes 100"):
+        export_model(damper(), "c", tmp_path, tol=1e-6, max_bytes=100)

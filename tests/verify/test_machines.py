@@ -1,0 +1,50 @@
+"""The emulated cores measure code whose cost is known by construction."""
+
+import numpy as np
+import pytest
+
+from hornergen.errors import SolveError
+from hornergen.verify.machines import run_c
+from hornergen.verify.program import Program
+from tests.emit.running import skipping
+
+
+def run(cpu, source, tmp_path, points=(0, 1, 2)):
+    (tmp_path / "f.c").write_text(f"#include <stdint.h>\n{source}\n")
+    return skipping(run_c, cpu, Program(tmp_path / "f.c", "q15", 1, ("f",)), np.array(points)[:, None])
+
+
+def naked(*instructions):
+    lines = "\\n".join(instructions)
+    return f'__attribute__((naked)) int16_t f(int16_t t) {{ __asm__("{lines}"); }}'
+
+
+def test_cortex_counts_the_longest_path_with_wide_and_skipped_instructions(tmp_path):
+    code = ("push {r4, r5}", "1: add.w r4, r4, #256", "subs r0, #1", "bpl 1b", "it eq", "moveq r0, #7", "pop {r4, r5}")
+    result = run("cortex-m3", naked(*code, "bx lr", "nop"), tmp_path, points=(0, 4, 1))
+    cost = result.footprints["f"]
+    assert result.values.ravel().tolist() == [-1, -1, -1]
+    assert (cost.time, cost.flash, cost.stack, cost.ram) == (1 + 3 * 5 + 4, 20, 8, 0)
+
+
+def test_avr_counts_cycles_from_entry_through_return(tmp_path):
+    result = run("avr", naked("push r2", "adiw r24, 5", "nop", "pop r2", "ret"), tmp_path)
+    cost = result.footprints["f"]
+    assert result.values.ravel().tolist() == [5, 6, 7]
+    assert (cost.time, cost.flash, cost.stack) == (2 + 2 + 1 + 2 + 4, 10, 2 + 1)
+
+
+def test_avr_counts_past_the_range_of_its_timer(tmp_path):
+    source = "int16_t f(int16_t t) { __builtin_avr_delay_cycles(200000); return t; }"
+    assert run("avr", source, tmp_path).footprints["f"].time == pytest.approx(200_000, abs=100)
+
+
+def test_a_table_that_lands_in_ram_is_seen(tmp_path):
+    source = "static const int16_t table[4] = {3, 1, 4, 1};\nint16_t f(int16_t t) { return table[t]; }"
+    assert run("avr", source, tmp_path).footprints["f"].ram == 8
+    assert run("cortex-m0", source, tmp_path).footprints["f"].ram == 0
+
+
+def test_a_crash_is_reported(tmp_path):
+    with pytest.raises(SolveError, match="crashed on cortex-m0"):
+        run("cortex-m0", "int16_t f(int16_t t) { return *(volatile int16_t *)0x70000000 + t; }", tmp_path)
