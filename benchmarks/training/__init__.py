@@ -1,0 +1,1 @@
+"""How long training in one variable takes, and what learned breakpoints save."""

@@ -1,0 +1,45 @@
+"""Learned breakpoints against equal segments, at the same tolerance and the same limit on the degree."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from functools import cache
+
+from benchmarks.training.cases import UNEVEN, Problem
+from hornergen.errors import SolveError
+from hornergen.model.frozen import FrozenModel
+from hornergen.problem.reader import read_problem
+from hornergen.problem.settings import settle
+from hornergen.progress import silent
+from hornergen.solving.driver import solve
+from hornergen.training.layout import HIGHEST_DEGREE
+
+
+def breakpoint_table() -> Iterator[str]:
+    yield "| problem | learned | its segments | equal | their segments | ratio |\n| --- |" + " ---: |" * 5
+    for name, problem in UNEVEN.items():
+        learned, equal = _solve(problem), _best_equal(problem)
+        figures = (learned.parameters, learned.segments, equal.parameters, equal.segments)
+        yield f"| {name} | {' | '.join(f'{each:,}' for each in figures)} | {figures[0] / figures[2]:.2f} |"
+
+
+def _solve(document: Problem, **flags: int) -> FrozenModel:
+    problem = read_problem(document)
+    return solve(problem, settle(problem.options, flags, problem.unknowns), silent)
+
+
+def _best_equal(problem: Problem) -> FrozenModel:
+    """Bisect for the fewest segments that will do, then try some more, which may allow a lower degree."""
+
+    @cache
+    def with_segments(count: int) -> FrozenModel | None:
+        try:
+            model = _solve(problem, segments=count)
+        except SolveError:
+            return None
+        return model if max(each.polynomial.degrees[0] for each in model.unknowns) <= HIGHEST_DEGREE else None
+
+    enough = next(2**power for power in range(14) if with_segments(2**power))
+    fewest = bisect_left(range(enough), True, enough // 2 + 1, key=lambda count: bool(with_segments(count)))
+    models = [with_segments(math.ceil(fewest * more)) for more in (1, 1.1, 1.25, 1.5, 2)]
+    return min(filter(None, models), key=lambda model: model.parameters)

@@ -1,0 +1,49 @@
+"""Time and memory, each problem in a process of its own so that nothing is warm."""
+
+import multiprocessing
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.training.cases import PAPER, TIMED, Problem
+
+
+def timing_table(files: list[Path]) -> Iterator[str]:
+    """For the given problem files, or else for the benchmark's own problems."""
+    import hornergen.solving.driver  # noqa: F401 (the children inherit the imports)
+
+    own = {**PAPER, **{name: (problem, None) for name, problem in TIMED.items()}}
+    yield "| problem | parameters | segments | seconds | peak MB |\n| --- | ---: | ---: | ---: | ---: |"
+    for name, arguments in ({path.stem: (path, None) for path in files} or own).items():
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            parameters, segments, seconds, megabytes = pool.apply(_train, arguments)
+        yield f"| {name} | {parameters:,} | {segments:,} | {seconds:.2f} | {megabytes:.0f} |"
+
+
+def _train(problem: Problem | Path, degree: int | None) -> tuple[int, int, float, float]:
+    import hornergen
+
+    started = time.perf_counter()
+    model = hornergen.train(problem, degree=degree)
+    seconds = time.perf_counter() - started
+    return model.parameters, model.segments, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def command_table() -> Iterator[str]:
+    """The best of five runs of each command."""
+    commands = ["-m hornergen --help", "-m hornergen train", "-m hornergen export --target c"]
+    yield "| command | seconds |\n| --- | ---: |"
+    with tempfile.TemporaryDirectory() as folder:
+        _run(["-m", "hornergen", "init"], folder)
+        for arguments in (["-c", "import torch"], *map(str.split, commands)):
+            yield f"| `{' '.join(arguments[1:])}` | {min(_run(arguments, folder) for _ in range(5)):.2f} |"
+
+
+def _run(arguments: list[str], folder: str) -> float:
+    started = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], cwd=folder, check=True, capture_output=True)
+    return time.perf_counter() - started
