@@ -26,6 +26,7 @@ from hornergen.problem.choices import CONTINUITIES, DEFAULT_TOL, OPTIMIZERS
 @click.option("--seed", type=int, metavar="S", help="Seeds whatever is random.  [default: 0]")
 @click.option("--optimizer", type=click.Choice(OPTIMIZERS), help=f"[default: {OPTIMIZERS[0]}]")
 @click.option("--continuity", type=click.Choice(CONTINUITIES), help=f"[default: {CONTINUITIES[0]}]")
+@click.option("--weights", metavar="W,W,...", help="Of each condition in the loss of a PDE, with --degree.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 def train(problem: Path | None, out: Path | None, tol: tuple[str, ...], as_json: bool, **flags: Any) -> None:
     """Solve a problem file, measure the error, and write the model.
@@ -42,6 +43,7 @@ def train(problem: Path | None, out: Path | None, tol: tuple[str, ...], as_json:
     checked = read_problem(problem_or_default(problem))
     tolerances = assignments("--tol", tol, float)
     common = dict.fromkeys(checked.unknowns, tolerances.pop("*")) if "*" in tolerances else {}
+    flags["weights"] = flags["weights"] and flags["weights"].split(",")
     options = checked_options({**flags, "tol": common | tolerances or None}, "--", checked.unknowns)
     settings = settle(checked.options, options, checked.unknowns)
     path = out or Path(file_name(checked.name) + SUFFIX)

@@ -75,7 +75,7 @@ def _routine(function: Function, name: str, locator: _Locator, private: Namespac
 def _locator(layout: Layout, arguments: list[str], private: Namespace) -> _Locator:
     tables: dict[str, list[str]] = {}
     indices, coordinates = numbered("i", len(layout)), numbered("u", len(layout))
-    body = []
+    body: list[str] = []
     for axis, argument, index, coordinate in zip(layout, arguments, indices, coordinates, strict=True):
         body += _Dispatch(axis, argument, index, tables, private).lines(coordinate)
     row = row_index(indices, [axis.segments for axis in layout]) or "0"

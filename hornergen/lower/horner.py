@@ -39,7 +39,7 @@ class Scheme:
         flat = tensor.reshape(-1, *tensor.shape[len(layout) :])
         terms = [tuple(term) for term in np.argwhere(flat.any(axis=0)).tolist()] or [(0,) * len(layout)]
         steps = horner_steps(terms)
-        table = np.stack([flat[:, *step.term] for step in steps if step.column is not None], axis=1)
+        table = np.stack([flat.T[step.term[::-1]] for step in steps if step.column is not None], axis=1)
         reach = _parts(layout, min(16, 1 + _MAX_PARTS // table.size) if len(layout) == 1 else 1)
         radii = tuple(np.maximum(-low, high) for low, high in reach)
         repeated = np.tile(table.astype(np.float64), (len(radii[0]), 1))

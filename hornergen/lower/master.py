@@ -61,9 +61,7 @@ class Master:
     @cached_property
     def tensor(self) -> Tensor:
         """The function in the model's local coordinates."""
-        polynomial = self.unknown.polynomial
-        tensor: Tensor = np.zeros((*polynomial.shape, *(degree + 1 for degree in polynomial.degrees)), dtype=Wide)
-        tensor[(..., *zip(*polynomial.terms, strict=True))] = polynomial.coefficients.reshape(*polynomial.shape, -1)
+        tensor: Tensor = self.unknown.polynomial.dense().astype(Wide)
         for axis, order in enumerate(self.orders):
             for _ in range(order):
                 tensor = self.slope(tensor, axis)

@@ -75,6 +75,12 @@ class Piecewise:
         """The highest exponent of each input."""
         return tuple(max(exponents) for exponents in zip(*self.terms, strict=True))
 
+    def dense(self) -> Array:
+        """Shape (segments of each input..., powers of each input...), with zeros for the terms that are left out."""
+        full = np.zeros((self.pieces, math.prod(counts := [degree + 1 for degree in self.degrees])))
+        full[:, np.ravel_multi_index(tuple(np.array(self.terms).T), counts)] = self.coefficients
+        return full.reshape(*self.shape, *counts)
+
     def __call__(self, *inputs: ArrayLike, derivative: Orders | None = None) -> Array:
         """Evaluate by Horner's rule. Inputs broadcast, and are clamped to the domain; NaN gives NaN."""
         return self._evaluate(inputs, [derivative or (0,) * len(self.shape)])[0]

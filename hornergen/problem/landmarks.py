@@ -11,6 +11,8 @@ from hornergen.problem.tape import Tape
 
 SCAN_CELLS = 2**17
 """The known terms are sampled this finely. A feature much narrower than one cell can go unseen."""
+PULSED = ("exp", "div", "pow", "tanh", "erf", "erfc", "atan")
+"""The operations that can make a narrow pulse."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,8 @@ def find_landmarks(ode: Ode) -> Landmarks:
                 on_variable = each.args[0] is ode.t
                 knots.append(signal.x if on_variable else crossings(_function(ode, each.args[0]), scan, signal.x[1:-1]))
                 jumps += knots[-1:] * (order == len(signal.pieces(0)) - 1)
-            elif each.op in ("exp", "div", "pow", "tanh", "erf", "erfc", "atan"):
-                cuts.append(scan[_pulse_cuts(_function(ode, each)(scan))])
+            elif each.op in PULSED:
+                cuts.append(scan[pulse_cuts(_function(ode, each)(scan))])
     fixed = np.unique([ode.low, ode.high, *ode.condition_points])
     with_kinks = merged(fixed, np.concatenate(kinks))
     with_knots = merged(with_kinks, np.concatenate(knots))
@@ -74,11 +76,11 @@ def crossings(function: Callable[[np.ndarray], np.ndarray], scan: np.ndarray, le
     return np.sort(np.where(np.abs(after) < 1e-29 * (scan[-1] - scan[0]), 0.0, after))
 
 
-def _pulse_cuts(values: np.ndarray) -> np.ndarray:
+def pulse_cuts(values: np.ndarray) -> np.ndarray:
     """Halve the scan until, in every part, a few samples span most of the range that all of them do."""
     values = np.nan_to_num(values, posinf=0, neginf=0) / 4
     negligible = 1e-12 * np.ptp(values)
-    cuts, parts, width = [], np.zeros(1, dtype=int), SCAN_CELLS
+    cuts, parts, width = [], np.zeros(1, dtype=int), len(values) - 1
     while width > 4 and len(parts):
         samples = values[parts[:, None] + np.arange(width + 1)]
         hiding = parts[np.ptp(samples, axis=1) > 2 * np.ptp(samples[:, :: width // 4], axis=1) + negligible]

@@ -23,6 +23,7 @@ class Ode:
         self.problem = problem
         ((self.variable, (self.low, self.high)),) = problem.domain.items()
         self.t = variable(self.variable)
+        self.ranged = [variable(name) for name in problem.ranged]
         self.names = problem.unknowns
         self.orders = tuple(problem.orders[name][0] for name in self.names)
         self.residuals = [each.residual for each in problem.equations]

@@ -10,6 +10,7 @@ from hornergen.problem.choices import CONTINUITIES, DEFAULT_TOL, OPTIMIZERS
 from hornergen.problem.tokens import normal_name
 
 _WHOLE = {"degree": (0, 40), "segments": (1, 10_000), "points": (1, 1_000_000), "seed": (0, 2**32 - 1)}
+_WITH_DEGREE = ("degree", "segments", "points", "weights")
 _CHOICES = {"optimizer": OPTIMIZERS, "continuity": CONTINUITIES}
 
 
@@ -75,7 +76,7 @@ def settle(from_file: Mapping[str, Any], flags: Mapping[str, Any], unknowns: Seq
     if "degree" in flags and "tol" not in flags:
         merged.pop("tol", None)
     elif "tol" in flags and "degree" not in flags and "degree" in from_file:
-        merged = {key: value for key, value in merged.items() if key in flags or key not in ("degree", "segments")}
+        merged = {key: value for key, value in merged.items() if key in flags or key not in _WITH_DEGREE}
     if "tol" in merged or "degree" not in merged:
         given = {**from_file.get("tol", {}), **flags.get("tol", {})}
         merged["tol"] = {name: given.get(name, DEFAULT_TOL) for name in unknowns}

@@ -15,13 +15,16 @@ _MAX_NODES = 20_000
 
 
 class Explicit:
-    """Where an equation has several roots, Newton's method stays near the `seed` that it is given."""
+    """Where an equation has several roots, Newton's method stays near the `seed` that it is given.
+
+    The values of any ranged parameters are passed after the states.
+    """
 
     def __init__(self, ode: Ode) -> None:
         self.ode, self.count = ode, len(ode.names)
         equations = [ode.residuals[index] for index in ode.defining]
         slopes = [[partial(equation, top) for top in ode.tops] for equation in equations]
-        leaves = [ode.t, *ode.states, *ode.tops]
+        leaves = [ode.t, *ode.states, *ode.ranged, *ode.tops]
         self.is_linear = all(is_affine(each, ode.tops) for each in equations)
         self._is_diagonal = all(s is ZERO for i, row in enumerate(slopes) for j, s in enumerate(row) if i != j)
         outputs = [*equations, *(slope for row in slopes for slope in row)]
@@ -30,7 +33,7 @@ class Explicit:
         if self.is_linear and self._is_diagonal:
             at_zero = dict.fromkeys(ode.tops, ZERO)
             tops = [-substitute(each, at_zero) / slopes[i][i] for i, each in enumerate(equations)]
-            self._formula = Tape(tops, [ode.t, *ode.states], FLOATS)
+            self._formula = Tape(tops, [ode.t, *ode.states, *ode.ranged], FLOATS)
         # Each total derivative of the equations is linear in the next derivatives, with the same matrix.
         self._higher: list[Tape] = []
         for extra in range(1, HIGHEST_DERIVATIVE - min(ode.orders) + 1):

@@ -4,7 +4,6 @@ from dataclasses import asdict
 
 import numpy as np
 
-from hornergen.errors import InputError
 from hornergen.model.frozen import FrozenModel, Input
 from hornergen.problem.problem import Problem
 from hornergen.problem.settings import Settings
@@ -19,10 +18,13 @@ def solve(problem: Problem, settings: Settings, progress: Progress) -> FrozenMod
             "this is not linear in the unknowns, and the optimizer lstsq needs it to be",
             advice="Leave the optimizer out: the default, gauss-newton, solves nonlinear problems.",
         )
-    if len(problem.inputs) > 1:
-        raise InputError(f"{problem.origin}: only one input can be trained, not {', '.join(problem.inputs)}")
     with one_thread(), np.errstate(all="ignore"):
-        solved = solve_ode(problem, settings, progress)
+        if len(problem.inputs) == 1:
+            solved = solve_ode(problem, settings, progress)
+        else:
+            from hornergen.solving.field.solve import solve_field  # its imports take longer than a typical ODE
+
+            solved = solve_field(problem, settings, progress)
     inputs = [Input(name, *span) for name, span in problem.domain.items()]
     inputs += [Input(name, *span, role="parameter") for name, span in problem.ranged.items()]
     return FrozenModel(

@@ -3,13 +3,18 @@
 from torch import nn
 
 from hornergen.model.frozen import FrozenModel
+from hornergen.problem.field.box import Box
 from hornergen.problem.ode import Ode
 from hornergen.problem.reader import read_problem
+from hornergen.training.field.network import thaw_nested
 from hornergen.training.network import thaw
 
 
 def network_of(model: FrozenModel, index: int) -> nn.Module:
-    """Initial conditions at the start of the domain stay fixed in it."""
-    ode = Ode(read_problem(model.problem))
-    starts_low = ode.initial is not None and ode.start == ode.low
-    return thaw(model.unknowns[index].polynomial, ode.orders[index] * starts_low)
+    """An ODE's initial conditions stay fixed in it; with one input, only where they are at the start of the domain."""
+    problem, polynomial = read_problem(model.problem), model.unknowns[index].polynomial
+    if len(model.inputs) > 1:
+        box = Box(problem)
+        return thaw_nested(polynomial, box.start if box.is_ode else None, problem.orders[box.names[index]][0])
+    ode = Ode(problem)
+    return thaw(polynomial, ode.orders[index] * (ode.initial is not None and ode.start == ode.low))

@@ -47,7 +47,8 @@ def descend(
     Training stops at a loss that is not finite, which is then the last one given.
     """
     optimizer = torch.optim.Adam(weights, lr=RATE, fused=True)
-    history, every = [], max(1, epochs // _RECORDS)
+    history: list[float] = []
+    every = max(1, epochs // _RECORDS)
     for epoch in range(epochs):
         optimizer.zero_grad()
         loss = evaluate()

@@ -14,28 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import eval_jacobi
 
-
-def chebyshev_terms(u: np.ndarray, count: int) -> np.ndarray:
-    """T_0 to T_(count-1) along a new last axis."""
-    return np.cos(np.arccos(np.minimum(np.maximum(u, -1.0), 1.0))[..., None] * np.arange(count))
-
-
-@cache
-def differentiation(count: int, order: int) -> np.ndarray:
-    """The square matrix that differentiates a Chebyshev series `order` times."""
-    matrix = np.zeros((count, count))
-    if order < count:
-        matrix[: count - order] = chebyshev.chebder(np.eye(count), order)
-    return matrix
-
-
-@cache
-def _series_to_powers(count: int) -> np.ndarray:
-    """Column k holds the coefficients of T_k, by the recurrence T_k = 2 u T_(k-1) - T_(k-2)."""
-    matrix = np.eye(count)
-    for k in range(2, count):
-        matrix[:, k] = np.append(0, 2 * matrix[:-1, k - 1]) - matrix[:, k - 2]
-    return matrix
+from hornergen.chebyshev import chebyshev_terms, differentiation, series_to_powers
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +43,7 @@ class Basis:
             of_stages = derivative @ self._newton_to_powers
             matrix[row] = (np.eye(self.degree + 1)[row] - of_stages[:row] @ matrix[:row]) / of_stages[row]
         for k, series in enumerate(self._jacobi):
-            matrix[self.tied : self.tied + k + 1, self.tied + k] = _series_to_powers(k + 1) @ series
+            matrix[self.tied : self.tied + k + 1, self.tied + k] = series_to_powers(k + 1) @ series
         return matrix
 
     @cached_property

@@ -9,9 +9,10 @@ import torch
 from numpy.polynomial.chebyshev import chebval
 from torch import Tensor
 
+from hornergen.chebyshev import chebyshev_terms
 from hornergen.training import rules
 from hornergen.training.backend import tensor
-from hornergen.training.basis import Basis, basis, chebyshev_terms, offsets
+from hornergen.training.basis import Basis, basis, offsets
 from hornergen.training.gauss_newton import gauss_newton
 from hornergen.training.joints import Joint, Joints
 from hornergen.training.pilot import to_series

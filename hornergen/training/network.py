@@ -44,7 +44,7 @@ class HornerNetwork(nn.Module):
         super().__init__()
         _check_degree(degree, len(initial))
         if domain is not None:
-            _check_breakpoints(domain)
+            check_breakpoints(domain)
         self.domain, self.fixed = domain, len(initial)
         self.blocks = nn.ModuleList(
             [HornerBlock(value / math.factorial(k), trainable=False) for k, value in enumerate(initial)]
@@ -81,7 +81,7 @@ class PiecewiseHornerNetwork(nn.Module):
         continuity: int | Sequence[int] | None = None,
     ) -> None:
         super().__init__()
-        _check_breakpoints(breakpoints)
+        check_breakpoints(breakpoints)
         inner = len(breakpoints) - 2
         continuity = max(1, len(initial) - 1) if continuity is None else continuity
         self.continuity = (continuity,) * inner if isinstance(continuity, int) else tuple(continuity)
@@ -148,6 +148,6 @@ def _check_degree(degree: int, held: int) -> None:
         raise ValueError(f"with {held} derivatives held, the degree must be from {held} to {MAX_DEGREE}, not {degree}")
 
 
-def _check_breakpoints(breakpoints: Sequence[float]) -> None:
+def check_breakpoints(breakpoints: Sequence[float]) -> None:
     if len(breakpoints) < 2 or not all(0 < b - a < math.inf for a, b in pairwise(breakpoints)):
         raise ValueError(f"breakpoints must be two or more finite, increasing numbers, not {list(breakpoints)}")

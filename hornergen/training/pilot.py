@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from torch import Tensor
 
+from hornergen.chebyshev import chebyshev_terms, differentiation
 from hornergen.training.backend import tensor
-from hornergen.training.basis import Basis, chebyshev_terms, differentiation, offsets, split
+from hornergen.training.basis import Basis, offsets, split
 
 MAX_SEGMENTS = 50_000
 """Besides those that the samples of a signal force."""

@@ -8,6 +8,7 @@ So dropping the last terms of an expansion leaves an error that is nearly level,
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -96,7 +97,8 @@ class Expansion:
     def on(self, layout: Layout, kept: Mask, negligible: float) -> Tensor:
         """The kept terms in powers of the layout's coordinates. A coefficient that does nothing becomes zero."""
         counts = np.argwhere(kept).max(axis=0) + 1
-        tensor = np.where(kept, self.coefficients, 0.0)[(..., *map(slice, counts))].astype(Wide)
+        used: tuple[Any, ...] = (..., *map(slice, counts))
+        tensor = np.where(kept, self.coefficients, 0.0)[used].astype(Wide)
         reach: Tensor = np.ones(tensor.shape)
         for index, axis in enumerate(layout):
             tensor = self._in_local(tensor, layout, index)

@@ -1,0 +1,29 @@
+"""Chebyshev series on [-1, 1], as matrices."""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+
+def chebyshev_terms(u: np.ndarray, count: int) -> np.ndarray:
+    """T_0 to T_(count-1) along a new last axis."""
+    return np.cos(np.arccos(np.minimum(np.maximum(u, -1.0), 1.0))[..., None] * np.arange(count))
+
+
+@cache
+def differentiation(count: int, order: int) -> np.ndarray:
+    """The square matrix that differentiates a Chebyshev series `order` times."""
+    matrix = np.zeros((count, count))
+    if order < count:
+        matrix[: count - order] = chebyshev.chebder(np.eye(count), order)
+    return matrix
+
+
+@cache
+def series_to_powers(count: int) -> np.ndarray:
+    """Column k holds the coefficients of T_k, by the recurrence T_k = 2 u T_(k-1) - T_(k-2)."""
+    matrix = np.eye(count)
+    for k in range(2, count):
+        matrix[:, k] = np.append(0, 2 * matrix[:-1, k - 1]) - matrix[:, k - 2]
+    return matrix

@@ -1,0 +1,61 @@
+"""References in several inputs, each a sequence of ever finer solutions."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from hornergen.problem import calculus
+from hornergen.problem.expression import Expr, Orders
+from hornergen.problem.field.box import Box
+from hornergen.problem.field.grids import Grid, spread
+from hornergen.problem.field.landmarks import Landmarks
+from hornergen.problem.field.series import Axis, Series
+from hornergen.problem.tape import Tape
+from hornergen.progress import Progress
+from hornergen.reference.field.family import solve_family
+from hornergen.reference.field.splines import solve_splines
+from hornergen.reference.solution import NoReferenceError
+
+Surface = Callable[[Grid, Orders], np.ndarray]
+"""From a grid and the orders of a derivative to its values."""
+_LEVELS = 7
+
+
+def references(
+    box: Box, landmarks: Landmarks, hint: Sequence[Series], progress: Progress
+) -> Iterator[tuple[str, Sequence[Surface]]]:
+    """The method and a surface per unknown, each time finer, until NoReferenceError or the last level.
+
+    The hint is a trained solution. It places points, gives scales and picks the branch; it never decides a value.
+    """
+    if box.problem.exact:
+        yield "the exact solution", [partial(_exact, box, box.problem.exact[name]) for name in box.names]
+        return
+    is_family = box.is_ode and box.time is not None
+    method = "B-spline collocation" if box.coupled else "Newton's method" if box.time is None else "Radau IIA steps"
+    for level in range(_LEVELS):
+        progress("Solving for a reference", None)
+        axes = [Axis(axis.breakpoints, axis.degree + 1 + 3 * level) for axis in hint[0].axes]
+        if is_family:
+            try:
+                family = solve_family(box, landmarks, hint, axes, max(1e-9 * 0.04**level, 3e-14))
+            except NoReferenceError:
+                if level:
+                    raise
+                is_family = False  # as when the equation is singular at its start
+            else:
+                yield "SciPy's LSODA at sampled parameters", family
+                continue
+        yield method, solve_splines(box, landmarks, hint, axes, 1.5**level)
+
+
+def _exact(box: Box, formula: Expr, grid: Grid, orders: Orders) -> np.ndarray:
+    return _tape(formula, tuple(box.variables), orders).stacked(*spread(grid))[0]
+
+
+def _tape(formula: Expr, variables: tuple[Expr, ...], orders: Orders) -> Tape:
+    for variable, order in zip(variables, orders, strict=True):
+        for _ in range(order):
+            formula = calculus.partial(formula, variable)
+    return Tape([formula], variables)

@@ -1,0 +1,1 @@
+"""Join training and the reference for a problem in several inputs."""

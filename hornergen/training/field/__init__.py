@@ -1,0 +1,1 @@
+"""Training in several inputs: PDEs, and problems with ranged parameters."""
