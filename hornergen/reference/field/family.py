@@ -45,7 +45,10 @@ def solve_family(
     atol = np.tile(1e-3 * rtol * np.array(sizes) + 1e-300, count)
     state = np.stack([box.initial(j, k, [*sampled, np.zeros(1)]).ravel() for j, k in states], axis=1).ravel()
     stops, found, work = landmarks.stops[-1], np.full((len(times), len(state)), np.nan), 0
-    for start, stop in pairwise(stops if box.start == stops[0] else stops[::-1]):
+    stops = stops[:: 1 if box.start == stops[0] else -1].copy()
+    if not np.isfinite(jets(stops[0], state)).all():  # singular at the start, as Lane-Emden's equation is
+        stops[0] += 1e-13 * (stops[1] - stops[0])
+    for start, stop in pairwise(stops):
         low, high = ode.inside(*sorted((start, stop)))
 
         def slope(t: float, flat: np.ndarray, low: np.ndarray = low, high: np.ndarray = high) -> np.ndarray:

@@ -15,7 +15,6 @@ from hornergen.problem.tape import Tape
 from hornergen.progress import Progress
 from hornergen.reference.field.family import solve_family
 from hornergen.reference.field.splines import solve_splines
-from hornergen.reference.solution import NoReferenceError
 
 Surface = Callable[[Grid, Orders], np.ndarray]
 """From a grid and the orders of a derivative to its values."""
@@ -32,22 +31,15 @@ def references(
     if box.problem.exact:
         yield "the exact solution", [partial(_exact, box, box.problem.exact[name]) for name in box.names]
         return
-    is_family = box.is_ode and box.time is not None
-    method = "B-spline collocation" if box.coupled else "Newton's method" if box.time is None else "Radau IIA steps"
     for level in range(_LEVELS):
         progress("Solving for a reference", None)
         axes = [Axis(axis.breakpoints, axis.degree + 1 + 3 * level) for axis in hint[0].axes]
-        if is_family:
-            try:
-                family = solve_family(box, landmarks, hint, axes, max(1e-9 * 0.04**level, 3e-14))
-            except NoReferenceError:
-                if level:
-                    raise
-                is_family = False  # as when the equation is singular at its start
-            else:
-                yield "SciPy's LSODA at sampled parameters", family
-                continue
-        yield method, solve_splines(box, landmarks, hint, axes, 1.5**level)
+        if box.is_ode and box.time is not None:
+            rtol = max(1e-9 * 0.04**level, 3e-14)
+            yield "SciPy's LSODA at sampled parameters", solve_family(box, landmarks, hint, axes, rtol)
+        else:
+            method = "B-spline collocation" if box.orders.any() else "Newton's method"
+            yield method, solve_splines(box, landmarks, hint, axes, 1.5**level)
 
 
 def _exact(box: Box, formula: Expr, grid: Grid, orders: Orders) -> np.ndarray:

@@ -9,11 +9,13 @@ from hornergen.problem.field.series import Axis
 
 MAX_COUPLED = 6_500
 """Coefficients that are solved for at once and all depend on each other."""
+MAX_ALONG = 2_500
+"""Coefficients along one coupled axis."""
 MAX_DENSE_ENTRIES = 100_000_000
 MAX_SPARSE_ENTRIES = 20_000_000
 MAX_COEFFICIENTS = 10_000_000
 """Of the network that is trained, before terms are dropped."""
-MAX_WORK = 4e12
+MAX_WORK = 2e12
 """Of one training, in floating-point operations or what takes as long."""
 
 
@@ -32,6 +34,11 @@ class Demand:
 
 
 def demand(box: Box, axes: Sequence[Axis]) -> Demand:
+    for axis in box.coupled:
+        if axes[axis].size > MAX_ALONG:
+            raise TooLargeError(
+                f"it needs over {MAX_ALONG:,} coefficients along {box.inputs[axis]}, which is the limit"
+            )
     batch = math.prod(axes[axis].size for axis in box.free)
     across = len(box.names) * (1 if box.time is None else axes[box.time].degree)
     coupled = [(axes[axis], int(box.orders[:, axis].max())) for axis in box.coupled]

@@ -149,6 +149,10 @@ CASES = {
     ),
     "start inside": Case("x' = k*x", ["x(0.5) = sin(k)"], T, lambda t, k: sin(k) * exp(k * (t - 0.5)), {"k": [-1, 1]}),
     "start at the end": Case("x' = k*x", ["x(2) = k"], T, lambda t, k: k * exp(k * (t - 2)), {"k": [-1, 1]}),
+    "singular start": Case(
+        "y'' + 2*y'/x + k^2*y = 0", ["y(0) = 1", "y'(0) = 0"], {"x": [0, 3]}, lambda x, k: np.sinc(k * x / pi),
+        {"k": [1, 2]},
+    ),
     "implicit": Case("exp(x') = exp(-k*x)", ["x(0) = 1"], T, lambda t, k: exp(-k * t), {"k": [0.5, 1.5]}),
     "fin": Case(
         "y'' = m^2*y", ["y(0) = 1", "y'(1) = 0"], {"x": [0, 1]}, lambda x, m: cosh(m * (1 - x)) / cosh(m), {"m": [1, 8]}
