@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from hornergen.lower.choices import CPU_NAMES, GOALS, TARGETS, WIDTHS
+from hornergen.lower.choices import CPU_NAMES, GOALS, PACKAGES, TARGETS, WIDTHS
 
 
 @click.command()
@@ -32,6 +32,16 @@ from hornergen.lower.choices import CPU_NAMES, GOALS, TARGETS, WIDTHS
     metavar="[NAME=]N",
     help="Pin the fixed-point format of everything, or of the named input or function. May be repeated.",
 )
+@click.option(
+    "--package",
+    type=click.Choice(PACKAGES),
+    default="pair",
+    show_default=True,
+    help="For C: a header and a source, a single header, a CMake target, or an Arduino and PlatformIO library.",
+)
+@click.option("--selftest", is_flag=True, help="For C: add NAME_selftest, which checks test vectors on the board.")
+@click.option("--batch", type=int, metavar="N", help="For ONNX: fix the batch size.  [default: any]")
+@click.option("--check", is_flag=True, help="Write nothing, and exit 1 if the files differ from what would be written.")
 @click.option("--force", is_flag=True, help="Overwrite files that hornergen did not generate.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 def export(model: Path | None, tol: tuple[str, ...], frac_bits: tuple[str, ...], as_json: bool, **flags: Any) -> None:
@@ -55,7 +65,11 @@ def export(model: Path | None, tol: tuple[str, ...], frac_bits: tuple[str, ...],
         parts = {label: vars(error) for label, error in result.error_parts.items()}
         click.echo(json.dumps({"files": files, "error": result.error, "parts": parts, "warnings": result.warnings}))
         return
-    click.echo(f"Wrote {' and '.join(files)}")
+    listed = " and ".join(files) if len(files) <= 2 else ", ".join(files)
+    if flags["check"]:
+        click.echo(f"Up to date: {listed}")
+        return
+    click.echo(f"Wrote {listed}")
     for unknown, layout in result.layout.items():
         click.echo(f"  {unknown}: {layout}")
     solving = "estimated" if loaded.estimated else "measured"

@@ -1,5 +1,6 @@
 """An ONNX graph for edge runtimes: an old opset, no integer tensors, and no more nodes for more segments."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,7 +34,8 @@ def emit_onnx(plan: Plan, name: str, opening: list[str]) -> dict[str, bytes]:
         graph.nodes.append(helper.make_node("ReduceMax", [result], [names[function.label]], axes=[1], keepdims=0))
     element = helper.np_dtype_to_tensor_dtype(graph.dtype)
     ends = [
-        [helper.make_tensor_value_info(names[each], element, ["batch"]) for each in end] for end in (inputs, labels)
+        [helper.make_tensor_value_info(names[each], element, [plan.options.batch or "batch"]) for each in end]
+        for end in (inputs, labels)
     ]
     model = helper.make_model(
         helper.make_graph(graph.nodes, name, ends[0], ends[1], graph.constants),
@@ -43,7 +45,20 @@ def emit_onnx(plan: Plan, name: str, opening: list[str]) -> dict[str, bytes]:
         producer_version=__version__,
         doc_string="\n".join([*opening, "", "An input outside its range is clamped to it; NaN goes to the low end."]),
     )
+    helper.set_model_props(model, {key: json.dumps(value) for key, value in _metadata(plan, names).items()})
     return {f"{name}.onnx": model.SerializeToString(deterministic=True)}
+
+
+def _metadata(plan: Plan, names: dict[str, str]) -> dict[str, object]:
+    model = plan.model
+    return {
+        "equations": model.equations,
+        "conditions": model.conditions,
+        "constants": model.constants,
+        "domain": {names[each.name]: [each.low, each.high] for each in model.inputs},
+        "error": {names[each.label]: each.error.total for each in plan.functions},
+        "solving_error_is": "estimated" if model.estimated else "measured",
+    }
 
 
 class _Graph:

@@ -13,7 +13,7 @@ from hornergen.emit.summary import describe_error
 from hornergen.lower.plan import Axis, Function, Layout, Plan
 from hornergen.model.piecewise import Array
 
-_RESERVED = (*keyword.kwlist, "int")
+_RESERVED = (*keyword.kwlist, "int", "in_domain")
 _LOCALS = ("c", "s", "row", "stride", *(f"{stem}{index}" for stem in "ipu" for index in ("", *range(4))))
 
 
@@ -50,6 +50,10 @@ def emit_python(plan: Plan, name: str, opening: list[str]) -> dict[str, bytes]:
         opening=opening,
         arguments=", ".join(arguments),
         domain=plan.arguments[0].open_interval,
+        in_domain=" and ".join(
+            f"{each.low!r} <= {argument} <= {each.high!r}"
+            for each, argument in zip(plan.model.inputs, arguments, strict=True)
+        ),
         coordinates=", ".join(numbered("u", len(arguments))),
         locators=list(locators.values()),
         routines=[_routine(each, names[each.label], locators[each.layout], private) for each in plan.functions],

@@ -130,9 +130,10 @@ def _command(options: Options, name: str, source: str) -> Iterator[str]:
     yield from ("hornergen", "export", f"./{source}" if source.startswith("-") else source)
     yield from ("--target", options.target, "--name", name)
     defaults = Options(options.target, TARGETS[options.target], derivatives=2)
-    for field in ("dtype", "derivatives", "optimize", "cpu", "max_bytes"):
+    for field in ("dtype", "derivatives", "optimize", "cpu", "max_bytes", "package", "batch"):
         if getattr(options, field) != getattr(defaults, field):
             yield from (f"--{field.replace('_', '-')}", str(getattr(options, field)))
+    yield from ["--selftest"] * options.selftest
     for flag, values in (("--tol", options.tol), ("--frac-bits", options.frac_bits)):
         for label, value in sorted(values.items()):
             yield from (flag, f"{label}={value!r}")

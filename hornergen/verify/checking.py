@@ -77,9 +77,11 @@ def check(
     footprints: Mapping[str, Footprint] = {}
     if exported.target == "c":
         functions = tuple(names.functions.values())
-        program = Program(
-            exported.path.with_suffix(".c"), dtype, len(inputs), functions, names.eval, compiler, tuple(flags)
-        )
+        source = exported.path.with_suffix(".c")
+        if f"#ifndef {names.api}" in exported.text:  # a single header, compiled as a source with its functions public
+            source = exported.path
+            flags = [*flags, f"-D{names.api}="]
+        program = Program(source, dtype, len(inputs), functions, names.eval, compiler, tuple(flags))
         steps = np.array([each.step if isinstance(each, Fixed) else 1.0 for each in formats])
         run = run_c(cpu, program, points / steps[: len(inputs)])
         values, footprints = run.values * np.tile(steps[len(inputs) :], 2), run.footprints

@@ -41,9 +41,16 @@ def read_exported(path: Path) -> Exported:
 
 
 def exported_in(folder: Path) -> Iterator[Exported]:
-    for path in sorted(folder.iterdir()):
+    """Its own, and those of the CMake and Arduino packages that it is or holds."""
+    packaged = (path for pattern in ("*/*.h", "*/src/*.h") for path in folder.glob(pattern) if _is_packaged(path))
+    for path in sorted({*folder.iterdir(), *packaged}):
         if path.suffix in _TARGETS and path.is_file() and MARK.encode() in read_file(path, 4 * MAX_BYTES):
             yield read_exported(path)
+
+
+def _is_packaged(header: Path) -> bool:
+    manifests = (header.with_name("CMakeLists.txt"), header.parent.with_name("library.properties"))
+    return any(each.is_file() and MARK.encode() in read_file(each, MAX_BYTES) for each in manifests)
 
 
 def _description(content: bytes) -> str:

@@ -10,6 +10,6 @@ from hornergen.verify.program import Program, Run, call, find_tool
 
 def run_on_host(program: Program, points: Array, folder: Path) -> Run:
     name, *words = [program.compiler] if program.compiler else shlex.split(os.environ.get("CC", "")) or ["cc"]
-    sources = program.harness("host", folder), program.source.absolute()
+    sources = program.harness("host", folder), *program.operands
     call([find_tool(name, "gcc"), *words, "-O2", *program.flags, *sources, "-lm", "-o", folder / "harness"])
     return Run(program.unpacked(call([folder / "harness"], program.packed(points)).stdout, len(points)))

@@ -43,7 +43,7 @@ class Build:
     @classmethod
     def of(cls, program: Program, compiler: str, core: Sequence[str], folder: Path) -> "Build":
         command = (compiler, *core, "-O2", "-ffunction-sections", "-fdata-sections", *program.flags)
-        call([*command, "-c", program.source.absolute(), "-o", folder / "program.o"])
+        call([*command, "-c", *program.operands, "-o", folder / "program.o"])
         return cls(command, folder)
 
     def link(self, *extras: object) -> Path:

@@ -34,11 +34,12 @@ def run_onnx(path: Path, inputs: Sequence[str], labels: Sequence[str], points: A
     try:
         onnx.checker.check_model(path, full_check=True)
         session = runtime.InferenceSession(path, settings, providers=["CPUExecutionProvider"])
-        answers = []
-        for start in range(0, len(points), _BATCH):
-            columns = points[start : start + _BATCH].T.copy()
+        (size,), answers = session.get_inputs()[0].shape, []
+        batch = size if isinstance(size, int) else _BATCH
+        for start in range(0, len(points), batch):
+            columns = np.resize(points[start : start + batch], (batch, len(inputs))).T.copy()
             given = {names[name]: column for name, column in zip(inputs, columns, strict=True)}
             answers.append(np.stack(session.run([names[label] for label in labels], given), axis=1))
     except Exception as fault:  # the runtime's errors have no common base
         raise SolveError(f"{path} failed: {fault}") from None
-    return np.concatenate(answers).astype(np.float64)
+    return np.concatenate(answers)[: len(points)].astype(np.float64)

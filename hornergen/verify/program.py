@@ -42,6 +42,12 @@ class Program:
         return (*self.functions, self.together) if self.together else self.functions
 
     @property
+    def operands(self) -> tuple[object, ...]:
+        """The source on a compiler's command line. A single header must be named as C to be compiled."""
+        path = self.source.absolute()
+        return ("-xc", path) if path.suffix == ".h" else (path,)
+
+    @property
     def results(self) -> int:
         return len(self.functions) * (2 if self.together else 1)
 

@@ -1,6 +1,6 @@
 """The C that turns arguments into a row and local coordinates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +44,17 @@ def guard(argument: Argument, names: Names, dialect: Dialect) -> Guard:
         last, infinity = (f"0x{end - argument.first:X}u" for end in (argument.last, _INFINITY))
         return Guard(name, True, f"{bits} > {last}", f"{bits} <= {infinity}")
     return Guard(name, False, f"!({t} > {low} && {t} < {high})", f"{t} > {low}")
+
+
+def in_domain(arguments: Sequence[Argument], names: Names, dialect: Dialect) -> list[str]:
+    """The comparisons that must all hold. Each end counts as the number that it rounds to, as a caller's would."""
+    tests = []
+    for argument, t in zip(arguments, names.arguments, strict=True):
+        number = argument.number
+        ends = np.clip(number.round([argument.input.low, argument.input.high]), -number.largest, number.largest)
+        low, high = map(dialect.literal, stored(number, ends))
+        tests += [f"({t} >= {low})", *[f"({t} <= {high})"] * (not dialect.fixed or bool(ends[1] < number.largest))]
+    return tests
 
 
 def locator(layout: Layout, names: Names, dialect: Dialect) -> Locator:

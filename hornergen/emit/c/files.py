@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass
 
-from hornergen.emit.c.dialect import Dialect
-from hornergen.emit.c.dispatch import guard, locator
+import numpy as np
+
+from hornergen.emit.c.dialect import Dialect, Table
+from hornergen.emit.c.dispatch import guard, in_domain, locator, stored
 from hornergen.emit.c.names import Names
+from hornergen.emit.c.packages import packaged
 from hornergen.emit.c.routines import routine
 from hornergen.emit.rendering import render
 from hornergen.emit.statements import numbered
 from hornergen.lower.formats import Fixed
 from hornergen.lower.plan import Plan
+from hornergen.lower.vectors import vectors_of
 
 
 @dataclass(frozen=True)
@@ -23,13 +27,22 @@ class _Scale:
     factor: str
 
 
+@dataclass(frozen=True)
+class _Selftest:
+    table: Table
+    count: int
+    columns: range
+    """Where each function's limits are in a row."""
+    within: str
+
+
 def emit_c(plan: Plan, name: str, opening: list[str]) -> dict[str, bytes]:
     options = plan.options
     names = Names(name, [each.input.name for each in plan.arguments], [each.label for each in plan.functions])
     dialect = Dialect(
         options.dtype,
         index="int" if max(len(function.table) for function in plan.functions) < 2**15 else "int32_t",
-        reader=names.macro("READ") if options.cpu in ("generic", "avr") and options.dtype != "float64" else None,
+        reader=names.macro("READ") if options.may_run_on_avr else None,
     )
     locators = {layout: locator(layout, names, dialect) for layout in plan.layouts}
     products = {parts: names.symbol(f"mul{parts or ''}") for parts in _products(plan)} if dialect.fixed else {}
@@ -56,8 +69,21 @@ def emit_c(plan: Plan, name: str, opening: list[str]) -> dict[str, bytes]:
         "products": products,
         "high": names.symbol("high"),
         "routines": routines,
+        "in_domain": in_domain(plan.arguments, names, dialect),
+        "selftest": _selftest(plan, names, dialect) if options.selftest else None,
+        "api": f"{names.api} " if options.package == "header" else "",
     }
-    return {f"{name}.{kind}": render(f"c/model.{kind}.j2", **context).encode() for kind in "hc"}
+    header, source = (render(f"c/model.{kind}.j2", **context) for kind in "hc")
+    return {path: text.encode() for path, text in packaged(plan, name, names, header, source).items()}
+
+
+def _selftest(plan: Plan, names: Names, dialect: Dialect) -> _Selftest:
+    vectors, inputs = vectors_of(plan), len(plan.arguments)
+    formats = [each.number for each in plan.arguments] + [each.number for each in plan.functions for _ in range(2)]
+    rows = np.column_stack([stored(number, column) for number, column in zip(formats, vectors.T, strict=True)])
+    comment = "Test vectors: the arguments, then the least and the greatest right result of each function."
+    table = dialect.table(names.symbol("vectors"), comment, rows)
+    return _Selftest(table, len(rows), range(inputs, len(formats), 2), names.symbol("within"))
 
 
 def _products(plan: Plan) -> list[int]:

@@ -23,7 +23,15 @@ _LIBRARY = """
 """
 _INTEGERS = [f"{u}int{kind}{bits}_t" for u in ("", "u") for kind in ("", "_least", "_fast") for bits in (8, 16, 32, 64)]
 _RESERVED = (*_KEYWORDS.split(), *_LIBRARY.split(), *_INTEGERS)
-_LOCALS = ("at", "out", "pun", "c", *(f"{stem}{index}" for stem in "isp" for index in ("", *range(4))))
+_LOCALS = (
+    "at",
+    "out",
+    "pun",
+    "c",
+    "passed",
+    "failures",
+    *(f"{stem}{index}" for stem in "isp" for index in ("", *range(4))),
+)
 
 
 class Names:
@@ -33,6 +41,7 @@ class Names:
         self._name = name
         self._globals = Namespace(_RESERVED)
         self.eval, self.values = self.symbol("eval"), self.symbol("values")
+        self.in_domain, self.selftest, self.api = self.symbol("in_domain"), self.symbol("selftest"), self.macro("API")
         self.functions = self._globals.claim_all({label: f"{name}_{identifier(label)}" for label in labels})
         self.members = Namespace(_RESERVED).claim_all({label: identifier(label) for label in labels})
         self.arguments = [self._globals.claim(_argument(identifier(source))) for source in inputs]
