@@ -1,8 +1,16 @@
-/* What an example needs from its board. The board's start-up code sets up the serial port, then calls main. */
+/* What an example needs from its board. startup.c starts the board, then calls main. */
 #ifndef BOARD_H
 #define BOARD_H
 
 #include <stdint.h>
+
+#define REGISTER(address) (*(volatile uint32_t *)(address))
+
+/* Sets up the serial port. */
+void board_start(void);
+
+/* Waits until everything has been sent. */
+void board_flush(void);
 
 /* Sends one character over the serial port, at 115200 baud. */
 void board_put(char letter);
@@ -31,6 +39,18 @@ static inline void print_decimal(int32_t value, int decimals)
         }
         board_put(digits[--count]);
     }
+}
+
+/* Prints a column: the value, rounded to so many decimals. Times 10^decimals, it must fit in 31 bits. */
+static inline void print_float(float value, int decimals)
+{
+    float scale = 1.0f;
+    for (int count = 0; count < decimals; count++) {
+        scale *= 10.0f;
+    }
+    const float scaled = value * scale;
+    print_text("  ");
+    print_decimal((int32_t)(scaled < 0.0f ? scaled - 0.5f : scaled + 0.5f), decimals);
 }
 
 #endif

@@ -1,0 +1,98 @@
+"""python check.py EXAMPLE BUILD: compare what an example printed with its model, within the errors that it states."""
+
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+import hornergen
+from hornergen.verify.exported import read_exported
+
+
+class Run:
+    def __init__(self, build: Path, generated: str, rows: int) -> None:
+        self.build, self.text = build, (build / "output.txt").read_text()
+        self.statement = read_exported(build / generated).statement
+        self.model = hornergen.load(build / self.statement.source)
+        table = [line.split() for line in self.text.splitlines() if re.fullmatch(r"\s*-?\d[-+.e\d\s]*", line)]
+        self.require(len(table) == rows, f"{rows} rows are printed")
+        self.columns = np.array(table, dtype=float).T
+
+    def require(self, holds: object, claim: str) -> None:
+        if not holds:
+            sys.exit(f"FAILED: {claim}\n{self.text}")
+        print(f"ok: {claim}")
+
+    def compare(
+        self, function: str, inputs: Sequence[np.ndarray | float], printed: np.ndarray, printing: float
+    ) -> None:
+        """`printing` is the most that turning the result into decimals adds."""
+        distance = np.abs(printed - self.model[function](*inputs)).max()
+        bound = self.statement.errors[function].bound
+        claim = (
+            f"{function} is {distance:.1e} from the model; its bound is {bound:.1e}, and printing adds {printing:.0e}"
+        )
+        self.require(distance <= bound + printing, claim)
+
+    def require_selftest(self) -> None:
+        self.require("selftest passed" in self.text, "the self-test passes")
+
+    def symbols(self) -> str:
+        return (self.build / "symbols.txt").read_text()
+
+
+def demo(build: Path) -> None:
+    run = Run(build, "damper.h", 13)
+    t, position, speed = run.columns
+    run.compare("x", [t], position, 1e-7)
+    run.compare("x_dt", [t], speed, 2e-7)
+
+
+def heater(build: Path) -> None:
+    run = Run(build, "heater/heater.h", 31)
+    seconds, target, measured, power, predicted, slope = run.columns
+    inputs = [10, np.round(measured * 32) / 32, np.round(power * 32) / 32]
+    run.require_selftest()
+    run.compare("T", inputs, predicted, 3e-5)
+    run.compare("T_dP", inputs, slope, 1e-6)
+    run.require(np.abs(measured - target)[np.isin(seconds, (150, 300))].max() < 0.1, "the loop settles within 0.1 K")
+
+
+def motion(build: Path) -> None:
+    run = Run(build, "move.h", 33)
+    t, *results = run.columns
+    run.require_selftest()
+    for function, printed in zip(("x", "x_dt", "x_dt2"), results, strict=True):
+        run.compare(function, [t], printed, 5e-6)
+    run.require(not re.search(r"__aeabi_(c?[fd]|\w+2[fd])|[sd]f\d$", run.symbols(), re.M), "no float code is linked")
+
+
+def thermistor(build: Path) -> None:
+    run = Run(build, "ntc/src/ntc.h", 33)
+    code, millidegrees = run.columns
+    run.require_selftest()
+    run.compare("T", [code], millidegrees / 1000, 1e-3)
+    run.require(re.search(r"^0000\w+ t ntc_T_table$", run.symbols(), re.M), "the table is in program memory")
+
+
+def tank(build: Path) -> None:
+    run = Run(build, "tank.py", 10)
+    level, seconds, after, rate = run.columns
+    run.compare("h", [seconds, level], after, 1e-15)
+    run.compare("h_dt", [seconds, level], rate, 1e-15)
+    run.require(np.abs(level - after - 0.1).max() < 1e-5, "each dose lowers the level by 10 cm")
+
+
+def edge(build: Path) -> None:
+    run = Run(build, "valve.onnx", 33)
+    t, zeta, *results = run.columns
+    for printed in results:
+        run.compare("x", [t, zeta], printed, 2e-7)
+    run.require(np.ptp(results, axis=0).max() < 1e-6, "the three consumers agree within 1e-6")
+
+
+if __name__ == "__main__":
+    print(f"Checking {sys.argv[1]}")
+    {each.__name__: each for each in (demo, heater, motion, thermistor, tank, edge)}[sys.argv[1]](Path(sys.argv[2]))
