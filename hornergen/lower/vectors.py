@@ -9,7 +9,7 @@ from hornergen.lower.master import masters_of
 from hornergen.lower.plan import Layout, Plan
 from hornergen.model.piecewise import Array
 
-MOST_PIECES = 64
+MOST_PIECES = 256
 """Of one layout. Beyond that, the pieces that get a vector are spread evenly."""
 
 
