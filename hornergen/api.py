@@ -81,6 +81,18 @@ class Model:
     def __repr__(self) -> str:
         return summary(self._frozen)
 
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        from hornergen.report.page import card
+
+        return card(self._frozen)
+
+    def report(self, path: PathLike | None = None, *, tol: float | None = None, force: bool = False) -> Path:
+        """Write the page of `hornergen report`, by default NAME.html in the current folder, and give its path."""
+        from hornergen.reporting import write_report
+
+        return write_report(self._frozen, self._path, None if path is None else Path(path), tol, force, silent)
+
     def save(self, path: PathLike | None = None) -> Path:
         """Write the model file, by default NAME.horner.json in the current folder, and give its path."""
         target = Path(file_name(self.name) + SUFFIX if path is None else path)

@@ -4,16 +4,32 @@ import math
 import re
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
 
 from hornergen.model.frozen import FrozenModel, Unknown, derivatives_up_to, function_name
 
 
 def summary(model: FrozenModel) -> str:
-    names = [each.name for each in model.inputs]
     ranges = ", ".join(f"{each.name} in [{each.low:.12g}, {each.high:.12g}]" for each in model.inputs)
     lines = [f"{model.name}: {counted(model.parameters, 'parameter')}, {ranges}"]
     lines += [f"  {each.name}: {layout(each)}" for each in model.unknowns]
-    lines.append(f"Absolute error, {'estimated from' if model.estimated else 'measured against'} {model.reference}:")
+    lines.append(f"{error_heading(model)}:")
+    rows = error_rows(model)
+    width = max(len(row[0]) for row in rows)
+    lines += [f"  {label:{width}}  {largest:9}  {rmse:9}  {wanted}".rstrip() for label, largest, rmse, wanted in rows]
+    if model.settings.get("continuity") == "soft":
+        left = ", ".join(f"{name} {jump:.1e}" for name, jump in jumps(model).items())
+        lines += [f"Largest jumps between segments: {left}"] * (model.segments > 1)
+    return "\n".join(lines)
+
+
+def error_heading(model: FrozenModel) -> str:
+    return f"Absolute error, {'estimated from' if model.estimated else 'measured against'} {model.reference}"
+
+
+def error_rows(model: FrozenModel) -> list[tuple[str, str, str, str]]:
+    """A heading, and a row for each value and its lowest derivatives."""
+    names = [each.name for each in model.inputs]
     rows = [("", "largest", "RMSE", "tolerance" * any(each.tolerance for each in model.unknowns))]
     for unknown in model.unknowns:
         for orders in derivatives_up_to(2 if len(names) == 1 else 1, len(names)):
@@ -21,9 +37,19 @@ def summary(model: FrozenModel) -> str:
             figures = (rounded_up(error.max), f"{error.rmse:.1e}") if error else ("unbounded", "")
             wanted = f"{unknown.tolerance:g}" if unknown.tolerance and not any(orders) else ""
             rows.append((function_name(unknown.name, names, orders), *figures, wanted))
-    width = max(len(row[0]) for row in rows)
-    lines += [f"  {label:{width}}  {largest:9}  {rmse:9}  {wanted}".rstrip() for label, largest, rmse, wanted in rows]
-    return "\n".join(lines)
+    return rows
+
+
+def jumps(model: FrozenModel) -> dict[str, float]:
+    """Of a model in one input: by function, the largest jump of each value and slope at a breakpoint."""
+    largest = {}
+    for unknown in model.unknowns:
+        powers, halves = unknown.polynomial.dense().T, np.diff(unknown.polynomial.breakpoints[0]) / 2
+        for order in (0, 1):
+            starts, ends = (polyval(u, polyder(powers, order)) / halves**order for u in (-1.0, 1.0))
+            name = function_name(unknown.name, [model.inputs[0].name], (order,))
+            largest[name] = float(np.abs(starts[1:] - ends[:-1]).max(initial=0))
+    return largest
 
 
 def layout(unknown: Unknown) -> str:

@@ -10,7 +10,7 @@ import click
 from hornergen.errors import HornergenError
 from hornergen.version import __version__
 
-COMMANDS = ("init", "train", "export", "verify")
+COMMANDS = ("init", "train", "export", "verify", "report", "compare", "reproduce")
 """Each is the function of that name in the module of that name, beside this file."""
 
 

@@ -62,7 +62,7 @@ class FrozenModel:
     estimated: bool = False
     """True where no converged reference could be had, so that the errors are estimates."""
     history: tuple[float, ...] = ()
-    """The loss as training went on."""
+    """With a fixed degree, the loss as training went on. Otherwise the steps of the slowest Gauss-Newton solve."""
 
     def __post_init__(self) -> None:
         names = [part.name for part in self.inputs] + [part.name for part in self.unknowns]

@@ -5,4 +5,6 @@ OPTIMIZERS = ("gauss-newton", "adam", "adam-raw", "lstsq")
 CONTINUITIES = ("hard", "soft")
 EPOCHS = 10_000
 """Of Adam, as in the paper."""
+PARTS = ("horner", "baselines", "regression", "spline", "heat")
+"""Of the paper, as `reproduce` runs them."""
 BASELINES = ("leaky-relu", "sigmoid", "siren")

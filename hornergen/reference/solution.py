@@ -1,12 +1,14 @@
-"""What a reference in one variable offers, and what it may be told about the solution beforehand."""
+"""What a reference offers, and what it may be told about the solution beforehand."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 Curve = Callable[[np.ndarray, int], np.ndarray]
 """From points and a highest order to derivatives of shape (highest + 1, unknowns, points)."""
+Solution = Callable[[int, Sequence[np.ndarray], tuple[int, ...]], np.ndarray]
+"""From an unknown's index, the points along each input and the orders of a derivative to its values on that grid."""
 
 
 class NoReferenceError(Exception):

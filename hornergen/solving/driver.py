@@ -1,15 +1,18 @@
 """From a problem and its settings to a frozen model."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from hornergen.model.frozen import FrozenModel, Input
 from hornergen.problem.problem import Problem
-from hornergen.problem.settings import Settings
+from hornergen.problem.reader import read_problem
+from hornergen.problem.settings import Settings, checked_options, settle
 from hornergen.progress import Progress
-from hornergen.solving.ode import solve_ode
+from hornergen.reference.solution import Solution
+from hornergen.solving.ode import ode_solution, solve_ode
 from hornergen.training.backend import one_thread
+from hornergen.training.gauss_newton import slowest_solve
 
 
 def solve(problem: Problem, settings: Settings, progress: Progress) -> FrozenModel:
@@ -18,13 +21,15 @@ def solve(problem: Problem, settings: Settings, progress: Progress) -> FrozenMod
             "this is not linear in the unknowns, and the optimizer lstsq needs it to be",
             advice="Leave the optimizer out: the default, gauss-newton, solves nonlinear problems.",
         )
-    with one_thread(), np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"), slowest_solve() as steps:
         if len(problem.inputs) == 1:
             solved = solve_ode(problem, settings, progress)
         else:
             from hornergen.solving.field.solve import solve_field  # its imports take longer than a typical ODE
 
             solved = solve_field(problem, settings, progress)
+    if settings.degree is None:
+        solved = replace(solved, history=tuple(steps))
     inputs = [Input(name, *span) for name, span in problem.domain.items()]
     inputs += [Input(name, *span, role="parameter") for name, span in problem.ranged.items()]
     return FrozenModel(
@@ -34,3 +39,19 @@ def solve(problem: Problem, settings: Settings, progress: Progress) -> FrozenMod
         settings={key: value for key, value in asdict(settings).items() if value is not None},
         **vars(solved),
     )
+
+
+def solution_of(model: FrozenModel, progress: Progress) -> Solution:
+    """The reference that a model's errors were measured against, found again from the problem that it holds."""
+    problem = read_problem(model.problem)
+    errors = [each.tolerance or each.errors[(0,) * len(model.inputs)].max for each in model.unknowns]
+    with one_thread(), np.errstate(all="ignore"):
+        if len(model.inputs) == 1:
+            return ode_solution(
+                problem,
+                settle(checked_options(dict(model.settings), "", problem.unknowns), {}, problem.unknowns),
+                progress,
+            )
+        from hornergen.solving.field.solve import field_solution
+
+        return field_solution(problem, np.array(errors), "degree" in model.settings, progress)

@@ -17,7 +17,7 @@ from hornergen.problem.tape import Tape
 from hornergen.progress import Progress
 from hornergen.reference.explicit import HIGHEST_DERIVATIVE
 from hornergen.reference.ode import ode_reference
-from hornergen.reference.solution import Hint, NoReferenceError, Reference
+from hornergen.reference.solution import Hint, NoReferenceError, Reference, Solution
 from hornergen.solving.measure import Measurement, measure
 from hornergen.solving.solved import Solved
 from hornergen.training.adam_ode import train_adam
@@ -53,8 +53,7 @@ def solve_ode(problem: Problem, settings: Settings, progress: Progress) -> Solve
         raise InputError(f"{problem.origin}: weights are for the conditions of a PDE. An ODE's hold exactly.")
     if settings.points and settings.degree is None:
         raise InputError(f"{problem.origin}: points needs a degree. With a tolerance, each segment places its own.")
-    tol = np.array([settings.tol[name] if settings.tol else DEFAULT_TOL for name in ode.names])
-    residual, landmarks = Residual(ode), find_landmarks(ode)
+    tol, residual, landmarks = _tolerances(ode, settings), Residual(ode), find_landmarks(ode)
     ground = _groundwork(residual, landmarks, tol, settings, progress)
     joints = Joints(ode, landmarks, ground.pilot)
     if settings.degree is not None:
@@ -75,6 +74,16 @@ def solve_ode(problem: Problem, settings: Settings, progress: Progress) -> Solve
         for name, polynomial, errors in zip(ode.names, trained.polynomials, measured.errors, strict=True)
     ]
     return Solved(tuple(unknowns), trained.parameters, ground.reference.method, history=trained.history)
+
+
+def ode_solution(problem: Problem, settings: Settings, progress: Progress) -> Solution:
+    ode = Ode(problem)
+    ground = _groundwork(Residual(ode), find_landmarks(ode), _tolerances(ode, settings), settings, progress)
+    return lambda unknown, grid, orders: ground.reference.curve(grid[0], orders[0])[orders[0], unknown]
+
+
+def _tolerances(ode: Ode, settings: Settings) -> np.ndarray:
+    return np.array([settings.tol[name] if settings.tol else DEFAULT_TOL for name in ode.names])
 
 
 def _groundwork(

@@ -1,6 +1,8 @@
 """Damped Gauss-Newton, for any residual that can be linearised."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 from torch import Tensor
@@ -17,6 +19,20 @@ class Outcome:
     converged: bool
 
 
+_SLOWEST: ContextVar[list[float] | None] = ContextVar("slowest", default=None)
+
+
+@contextlib.contextmanager
+def slowest_solve() -> Iterator[list[float]]:
+    """Of the solves that converge inside this block, the one with most steps: each step, in units of its accuracy."""
+    sizes: list[float] = []
+    token = _SLOWEST.set(sizes)
+    try:
+        yield sizes
+    finally:
+        _SLOWEST.reset(token)
+
+
 def gauss_newton(
     linearise: Linearise, start: Tensor, accuracy: Callable[[Tensor], Tensor], steps: int, least_damping: float = 1e-3
 ) -> Outcome:
@@ -25,6 +41,21 @@ def gauss_newton(
     A step is shortened until the next correction is smaller than it (Deuflhard's natural monotonicity test). Unlike
     a test on the loss, that does not depend on how the equations are scaled.
     """
+    sizes: list[float] = []
+    outcome, slowest = _iterate(linearise, start, accuracy, steps, least_damping, sizes), _SLOWEST.get()
+    if outcome.converged and slowest is not None and (len(sizes), sizes) > (len(slowest), slowest):
+        slowest[:] = sizes
+    return outcome
+
+
+def _iterate(
+    linearise: Linearise,
+    start: Tensor,
+    accuracy: Callable[[Tensor], Tensor],
+    steps: int,
+    least_damping: float,
+    sizes: list[float],
+) -> Outcome:
     here, damping = start, 1.0
     for _ in range(steps):
         step, correct = linearise(here)
@@ -32,6 +63,7 @@ def gauss_newton(
         size = _norm(step / unit)
         if not size < float("inf"):
             break
+        sizes.append(size)
         if size <= 1e-6:
             return Outcome(here + step, True)
         while True:
@@ -46,6 +78,7 @@ def gauss_newton(
             if damping < least_damping:
                 return Outcome(here, False)
         if damping == 1 and remaining <= 1 and remaining * remaining <= 1e-6 * size:
+            sizes.append(remaining)
             return Outcome(trial + correction, True)
         if size <= 1 and remaining > size / 4:
             return Outcome(trial, True)

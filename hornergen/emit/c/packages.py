@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 from hornergen.emit.c.names import Names
 from hornergen.emit.rendering import render
-from hornergen.emit.summary import MARK, describe_input, plain
+from hornergen.emit.summary import describe_input, plain
+from hornergen.files import MARK
 from hornergen.lower.choices import is_fixed
 from hornergen.lower.plan import Plan
 from hornergen.version import __version__

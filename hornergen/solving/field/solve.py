@@ -18,7 +18,7 @@ from hornergen.problem.problem import Problem
 from hornergen.problem.settings import Settings
 from hornergen.progress import Progress
 from hornergen.reference.field.surfaces import Surface, references
-from hornergen.reference.solution import NoReferenceError
+from hornergen.reference.solution import NoReferenceError, Solution
 from hornergen.solving.field.measure import Truth, dense_grid, measure
 from hornergen.solving.solved import Solved
 from hornergen.training.field.compact import retrain
@@ -32,6 +32,8 @@ from hornergen.training.field.terms import Terms
 
 _ROUNDING_FLOOR = 1e-12
 _PROBE_POINTS = 200_000
+_ROUGHLY = Accuracy(np.zeros(1), 1e-4)
+"""For a pilot that only guides a fixed degree and the reference."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def solve_field(problem: Problem, settings: Settings, progress: Progress) -> Sol
         ground = _groundwork(box, landmarks, tol, progress)
         terms = _to_tolerance(box, landmarks, ground, tol, settings.segments, progress)
     else:
-        pilot = _pilot(box, landmarks, Accuracy(np.zeros(len(tol)), 1e-4), progress)
+        pilot = _pilot(box, landmarks, _ROUGHLY, progress)
         terms, history = train_fixed(box, pilot, settings, settings.degree, progress)
         ground = _refer(box, landmarks, pilot, [each.series() for each in terms], lambda distance: distance, progress)
     progress("Measuring the error", None)
@@ -68,6 +70,20 @@ def solve_field(problem: Problem, settings: Settings, progress: Progress) -> Sol
     goals = tol if settings.degree is None else ground.distance + _ROUNDING_FLOOR * _sizes(ground.pilot)
     parameters = sum(int(each.is_free.sum()) for each in terms)
     return Solved(tuple(unknowns), parameters, ground.method, bool((ground.doubt > 0.1 * goals).any()), tuple(history))
+
+
+def field_solution(problem: Problem, errors: np.ndarray, is_fixed: bool, progress: Progress) -> Solution:
+    """A reference that is far more accurate than these errors."""
+    box = Box(problem)
+    landmarks = find_landmarks(box)
+    pilot = _pilot(box, landmarks, _ROUGHLY if is_fixed else Accuracy(0.02 * errors), progress)
+    surfaces = _refer(box, landmarks, pilot, pilot, lambda _: errors, progress).truth.fine
+
+    def solution(unknown: int, grid: Grid, orders: tuple[int, ...]) -> np.ndarray:
+        values = surfaces[unknown]([grid[i] for i in box.written], tuple(orders[i] for i in box.written))
+        return values.transpose(np.argsort(box.written))
+
+    return solution
 
 
 def _sizes(pilot: Sequence[Series]) -> np.ndarray:

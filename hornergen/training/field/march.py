@@ -164,7 +164,7 @@ class March:
 
     def _refined(self, share: float) -> list[Axis]:
         box, targets = self.box, share * self._targets()
-        for name, series, wanted in zip(box.names, self.latest, self.accuracy.absolute, strict=True):
+        for name, series, wanted in zip(box.names, self.latest, self.accuracy.absolute + 0 * self.sizes, strict=True):
             if 0 < 1e3 * wanted < ROUNDING * series.size:
                 reason = f"{name} reaches {series.size:.3g}, where float64 cannot hold the tolerance"
                 raise StalledError(reason, self.roughest())

@@ -1,0 +1,47 @@
+"""The flags that `train` and `compare` share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hornergen.problem.choices import CONTINUITIES, DEFAULT_TOL, OPTIMIZERS
+
+if TYPE_CHECKING:
+    from hornergen.problem.problem import Problem
+    from hornergen.problem.settings import Settings
+
+_OPTIONS = (
+    click.option(
+        "--tol",
+        multiple=True,
+        metavar="[UNKNOWN=]E",
+        help="The largest absolute error, of every unknown or the named one. May be repeated.  "
+        f"[default: {DEFAULT_TOL:g}]",
+    ),
+    click.option("--degree", type=int, metavar="N", help="Fix the degree, instead of learning the layout."),
+    click.option("--segments", type=int, metavar="K", help="Use K equal segments."),
+    click.option("--points", type=int, metavar="M", help="The number of collocation points, with --degree."),
+    click.option("--seed", type=int, metavar="S", help="Seeds whatever is random.  [default: 0]"),
+    click.option("--optimizer", type=click.Choice(OPTIMIZERS), help=f"[default: {OPTIMIZERS[0]}]"),
+    click.option("--continuity", type=click.Choice(CONTINUITIES), help=f"[default: {CONTINUITIES[0]}]"),
+    click.option("--weights", metavar="W,W,...", help="Of each condition in the loss of a PDE, with --degree."),
+)
+
+
+def training_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def problem_and_settings(path: Path | None, flags: dict[str, Any]) -> tuple["Problem", "Settings"]:
+    from hornergen.cli.defaults import assignments, problem_or_default
+    from hornergen.problem.reader import read_problem
+    from hornergen.problem.settings import checked_options, settle
+
+    problem, tol = read_problem(problem_or_default(path)), assignments("--tol", flags["tol"], float)
+    common = dict.fromkeys(problem.unknowns, tol.pop("*")) if "*" in tol else {}
+    given = {**flags, "tol": common | tol or None, "weights": flags["weights"] and flags["weights"].split(",")}
+    return problem, settle(problem.options, checked_options(given, "--", problem.unknowns), problem.unknowns)

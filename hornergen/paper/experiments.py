@@ -1,0 +1,89 @@
+"""The paper's problems and runs, and the figures that it reports."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hornergen.problem.choices import BASELINES
+
+
+def _ode(equation: str, conditions: list[str], end: float, exact: str) -> dict[str, Any]:
+    return {"equations": [equation], "conditions": conditions, "domain": {"t": [0, end]}, "exact": {"x": exact}}
+
+
+PROBLEMS = {
+    "Type A": _ode("x' + 2*x = 1", ["x(0) = 1"], 4, "(1 + exp(-2*t))/2"),
+    "Type B": _ode("x'*x = t", ["x(0) = 1"], 3, "sqrt(t^2 + 1)"),
+    "Type C": _ode(
+        "x'' + 4*x' + 13*x = 2", ["x(0) = 0", "x'(0) = 1"], 3, "(2 + exp(-2*t)*(3*sin(3*t) - 2*cos(3*t)))/13"
+    ),
+    "Matched forcing": _ode("x' + 2*x = exp(-2*t)", ["x(0) = 0"], 4, "t*exp(-2*t)"),
+    "Heat": {
+        "equations": ["u_t - 0.1*u_xx = 0"],
+        "conditions": ["u(x, 0) = sin(pi*x)", "u(0, t) = 0", "u(1, t) = 0"],
+        "domain": {"x": [0, 1], "t": [0, 1]},
+        "exact": {"u": "sin(pi*x)*exp(-0.1*pi^2*t)"},
+    },
+}
+DEGREES = {"Type A": 10, "Type B": 10, "Type C": 14}
+TABLE_II = {
+    ("Type A", "leaky-relu"): (2.6e-3, 2.0e-2, 1.0),
+    ("Type A", "sigmoid"): (8.5e-5, 5.6e-4, 2.3e-2),
+    ("Type A", "siren"): (2.7e-5, 5.2e-4, 2.7e-2),
+    ("Type A", "horner"): (4.6e-6, 3.3e-5, 5.6e-4),
+    ("Type B", "leaky-relu"): (2.5e-3, 1.8e-2, 7.7e-1),
+    ("Type B", "sigmoid"): (2.7e-4, 1.5e-3, 1.4e-2),
+    ("Type B", "siren"): (6.9e-4, 1.0e-3, 1.6e-2),
+    ("Type B", "horner"): (6.6e-6, 7.8e-5, 2.3e-3),
+    ("Type C", "leaky-relu"): (1.3e-1, 1.7e-1, 1.5),
+    ("Type C", "sigmoid"): (4.2e-4, 1.6e-3, 6.0e-3),
+    ("Type C", "siren"): (1.1e-5, 9.1e-5, 1.3e-3),
+    ("Type C", "horner"): (8.0e-6, 5.8e-5, 5.6e-4),
+}
+"""The RMSE of the value and of two derivatives."""
+TITLES = {
+    "horner": "Table II: Horner networks",
+    "baselines": "Table II: baselines",
+    "regression": "Section IV: regression at degree 15",
+    "spline": "Section VI: four segments of degree 7",
+    "heat": "Section V.E: the heat equation at total degree 8",
+}
+
+
+@dataclass(frozen=True)
+class Experiment:
+    part: str
+    problem: str
+    method: str
+    """A baseline, or how the Horner network is trained."""
+    options: Mapping[str, Any]
+    published: tuple[float, ...] = ()
+    """The RMSE of as many functions as the paper gives one for."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.part} {self.problem} {self.method}".lower().replace(",", "").replace(" ", "-")
+
+
+_SPLINE = {"degree": 7, "segments": 4}
+_TEN_TIMES_BETTER = (TABLE_II["Type A", "horner"][0] / 10,)
+
+EXPERIMENTS = (
+    *(
+        Experiment("horner", name, each, {"degree": degree, "optimizer": each}, TABLE_II[name, "horner"])
+        for name, degree in DEGREES.items()
+        for each in ("adam", "adam-raw", "gauss-newton")
+    ),
+    *(
+        Experiment("baselines", name, each, {"degree": degree}, TABLE_II[name, each])
+        for name, degree in DEGREES.items()
+        for each in BASELINES
+    ),
+    *(
+        Experiment("regression", name, "lstsq", {"degree": 15, "optimizer": "lstsq"})
+        for name in ("Type A", "Matched forcing", "Type C")
+    ),
+    Experiment("spline", "Type A", "adam, soft", {**_SPLINE, "continuity": "soft"}, _TEN_TIMES_BETTER),
+    Experiment("spline", "Type A", "gauss-newton, hard", _SPLINE, _TEN_TIMES_BETTER),
+    *(Experiment("heat", "Heat", each, {"degree": 8, "optimizer": each}) for each in ("adam", "gauss-newton")),
+)

@@ -1,0 +1,26 @@
+"""Report on a model: find its reference again, lay out the page, and write it."""
+
+from pathlib import Path
+
+from hornergen.files import check_generated, check_writable, write_files
+from hornergen.model.frozen import FrozenModel
+from hornergen.model.storage import SUFFIX
+from hornergen.problem.values import positive
+from hornergen.progress import Progress
+from hornergen.summary import file_name
+
+
+def write_report(
+    model: FrozenModel, source: Path | None, out: Path | None, tol: float | None, force: bool, progress: Progress
+) -> Path:
+    path, stem = out or Path(f"{file_name(model.name)}.html"), file_name(model.name)
+    tol = None if tol is None else positive(tol, "--tol")
+    check_writable(path)
+    if not force:
+        check_generated(path, "Choose another name with -o, or give --force.")
+    from hornergen.report.page import page  # these load matplotlib and torch
+    from hornergen.solving.driver import solution_of
+
+    text = page(model, solution_of(model, progress), source.name if source else stem + SUFFIX, tol, progress)
+    write_files({path: text.encode()})
+    return path

@@ -1,0 +1,72 @@
+"""A short form of `hornergen reproduce`, and `hornergen compare`."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from hornergen.cli.main import main
+from hornergen.paper import runs
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, arguments, catch_exceptions=False)
+
+
+def row(text, start):
+    return next(line for line in text.splitlines() if line.startswith(f"| {start} |"))
+
+
+def test_every_part_is_tabled_and_drawn_beside_the_papers_numbers():
+    assert run("reproduce", "--epochs", "5").exit_code == 0
+    text = Path("reproduction/results.md").read_text()
+    pictures = re.findall(r"\]\((\w+\.png)\)", text)
+    assert len(pictures) == 5
+    assert all(Path("reproduction", each).read_bytes().startswith(b"\x89PNG") for each in pictures)
+    assert "(8.0e-06) better" in row(text, "Type C | adam | 13")
+    assert "(6.6e-06) |" in row(text, "Type B | adam | 10")
+    assert "(2.6e-03) WORSE" in row(text, "Type A | leaky-relu | 263,937")
+    assert "baselines, 5 epochs" in text
+    assert "The jumps left are" in text
+
+
+def test_an_interrupted_run_resumes(monkeypatch):
+    done, real = [], runs.run
+
+    def counted(experiment, *rest):
+        done.append(experiment.problem)
+        if len(done) == 2:
+            raise KeyboardInterrupt
+        return real(experiment, *rest)
+
+    monkeypatch.setattr(runs, "run", counted)
+    assert run("reproduce", "regression").exit_code == 1
+    assert run("reproduce", "regression").stdout.count("| lstsq |") == 3
+    assert done == ["Type A", "Matched forcing", "Matched forcing", "Type C"]
+    run("reproduce", "regression", "--fresh")
+    assert len(done) == 7
+
+
+def test_reproduce_keeps_a_page_of_the_users_own():
+    Path("results.md").write_text("mine")
+    assert run("reproduce", "regression", "-o", ".").exit_code == 2
+    assert [path.read_text() for path in Path().iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize(("example", "function", "parameters"), [("damper", "x", 106), ("heater", "T", 116)])
+def test_compare_scores_both_kinds_on_the_users_problem(example, function, parameters):
+    run("init", example)
+    scores = json.loads(run("compare", "--baseline", "siren", "--epochs", "20", "--tol", "1e-3", "--json").stdout)
+    assert list(scores) == ["horner", "siren"]
+    assert scores["siren"]["parameters"] == parameters
+    assert scores["horner"]["rmse"][function] < scores["horner"]["error"][function] <= 1e-3
+    assert scores["siren"]["error"][function] > 1e-2
+    assert "sigmoid" in run("compare", "--baseline", "sigmoid", "--epochs", "1").stdout
+    assert [path.name for path in Path().iterdir()] == ["problem.toml"]

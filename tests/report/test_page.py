@@ -1,0 +1,135 @@
+"""The report in a real browser, and the other pictures of a model."""
+
+import os
+import shlex
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from playwright.sync_api import sync_playwright
+
+import hornergen
+from hornergen.cli.main import main
+from hornergen.problem.parser import Scope
+from hornergen.progress import silent
+from hornergen.report.sampling import Subject, extremes
+from hornergen.report.typeset import typeset
+from hornergen.solving.driver import solution_of
+from tests.solving.field.cases import COOLING, HEAT
+from tests.solving.problems import TYPE_C, ode, type_c
+
+MARKUP = "<script>document.title = 'ran'</script><img src=x> & \"$^$\""
+ROBERTSON = ode(
+    "a' = -0.04*a + 1e4*b*c; b' = 0.04*a - 1e4*b*c - 3e7*b^2; c' = 3e7*b^2", "a(0) = 1; b(0) = 0; c(0) = 0", (0, 1e7)
+)
+PROBLEMS = {
+    "ode": (TYPE_C | {"name": MARKUP}, 1e-8),
+    "stiff": (ROBERTSON, {"a": 1e-4, "b": 1e-8, "c": 1e-4}),
+    "pde": (HEAT.problem, 1e-5),
+}
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, arguments, catch_exceptions=False)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def page(need):
+    path = need("chromium", "chromium")
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=path, chromium_sandbox=os.geteuid() != 0)
+        yield browser.new_page(offline=True)
+        browser.close()
+
+
+@pytest.mark.parametrize("kind", PROBLEMS)
+def test_the_page_is_whole_offline_and_fits_wide_and_narrow(kind, page):
+    problem, tol = PROBLEMS[kind]
+    model = hornergen.train(problem, tol=tol)
+    model.save("m.horner.json")
+    address, fetched = model.report("page.html").resolve().as_uri(), []
+    page.on("request", lambda request: fetched.append(request.url))
+    page.on("console", lambda message: fetched.append(message.text))
+    page.goto(address)
+    assert [each for each in fetched if not each.startswith("data:")] == [address]
+    assert (page.inner_text("h1"), page.locator("script").count()) == (model.name, 0)
+    titles = page.eval_on_selector_all("img", "all => all.filter(i => i.naturalWidth > 0).map(i => i.alt)")
+    assert len(titles) == page.locator("img").count()
+    assert {*model.unknowns, *(f"Error of {name}" for name in model.unknowns)} < set(titles)
+    assert all(any(part in title for title in titles) for part in ("Residual", "_dt", "each step"))
+    assert page.locator("math").count() == len(problem["conditions"]) + len(model.unknowns)
+    for width in (1280, 360):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert min(page.eval_on_selector_all("img", "all => all.map(i => i.width)")) > 300
+    assert ("cannot resolve t" in page.inner_text("body")) or kind != "stiff"
+    for card in page.locator(".format:has(code)").all():
+        printed = run(*shlex.split(card.locator("code").inner_text())[1:]).stdout
+        assert card.locator("strong").nth(1).inner_text() in printed
+
+
+def test_the_reference_is_found_again_from_the_model_alone():
+    t = np.linspace(0, 3, 7)
+    for options in ({"degree": 3}, {"tol": 1e-6}):
+        solution = solution_of(hornergen.train(TYPE_C, **options)._frozen, silent)
+        assert solution(0, [t], (1,)) == pytest.approx(type_c(t)[1], abs=1e-7)
+    frozen = hornergen.train(COOLING.problem, tol=1e-3)._frozen
+    grid = [np.array([0, 9.0]), np.array([5.0, 50, 95]), np.array([30.0])]
+    assert solution_of(frozen, silent)(0, grid, (0, 0, 0)) == pytest.approx(COOLING.solution(*np.ix_(*grid)), abs=1e-5)
+
+
+def test_the_residual_is_that_of_the_equation():
+    model, t = hornergen.train(TYPE_C, degree=6), np.linspace(0, 3, 9)
+    wanted = model["x_dt2"](t) + 4 * model["x_dt"](t) + 13 * model(t) - 2
+    assert Subject(model._frozen).residual(0, [t]) == pytest.approx(np.abs(wanted))
+
+
+def test_thinning_keeps_a_narrow_peak():
+    y = np.zeros(50_000)
+    y[12_345] = 7
+    kept = extremes(np.arange(len(y)), y)[1]
+    assert (kept.max(), len(kept) < 1300) == (7, True)
+
+
+def shape(element):
+    if element.tag in ("mfrac", "msup", "msub", "msubsup"):
+        return f"{element.tag[1:]}[{'|'.join(map(shape, element))}]"
+    return (element.text or "") + "".join(map(shape, element))
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        ("x'' + 2*zeta*x' = 1e-3", "x″+2ζx′=sup[10|−3]"),
+        ("(a + b)/(c*d) = a/b/c*2", "frac[a+b|cd]=frac[a|b]/c·2"),
+        ("T_amb^4 - (x + 1)^(n - 1)", "subsup[T|amb|4]−sup[(x+1)|n−1]"),
+        ("d^2x/dt^2 = -2^-t", "frac[sup[d|2]x|dsup[t|2]]=−sup[2|−t]"),
+        ("min(x0, 1)*(a)/(b)²", "min(sub[x|0],1)frac[a|sup[(b)|2]]"),
+    ],
+)
+def test_typesetting_keeps_the_meaning(text, wanted):
+    assert shape(ElementTree.fromstring(typeset(text, Scope({"t": (0, 1)})))) == wanted
+
+
+def test_a_notebook_shows_the_equation_the_errors_and_a_plot(page):
+    page.set_content(hornergen.train(TYPE_C | {"name": MARKUP})._repr_html_())
+    assert (page.inner_text("strong"), page.locator("math").count(), page.locator("tbody tr").count()) == (MARKUP, 1, 3)
+    assert page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth > 0)") == [True]
+
+
+def test_train_draws_a_plot_and_report_refits_and_spares_other_files():
+    run("init", "wall")
+    assert run("train", "--plot", "look.txt").exit_code == 2
+    assert run("train", "--plot", "look.png").exit_code == 0
+    assert Path("look.png").read_bytes().startswith(b"\x89PNG")
+    Path("wall.html").write_text("mine")
+    assert (run("report").exit_code, Path("wall.html").read_text()) == (2, "mine")
+    assert run("report", "--force", "--tol", "0.2").exit_code == 0
+    assert "T=0.2" in Path("wall.html").read_text()
