@@ -47,8 +47,9 @@ def equal_layout(compact: Compact, count: int) -> list[Segment]:
     breakpoints = np.linspace(compact.pilot.nodes[0], compact.pilot.nodes[-1], count + 1)
     joints = [compact.joints(t) for t in breakpoints.tolist()]
     options = [(degree,) * len(compact.target) for degree in range(MAX_DEGREE + 1)]
+    hardest: list[int] = []
     for degrees in options:
-        if segments := _on_breakpoints(compact, breakpoints, degrees):
+        if segments := _on_breakpoints(compact, breakpoints, degrees, hardest):
             return _lower_degrees(compact, segments)
     fits = [[compact.train(a, b, degrees) for a, b in pairwise(joints)] for degrees in options[MAX_DEGREE // 2 :: 10]]
     complete = [[each for each in fit if each] for fit in fits if all(fit)]
@@ -175,16 +176,24 @@ def _even_out(compact: Compact, segments: list[Segment], degrees: tuple[int, ...
         segments[-2:] = _on_breakpoints(compact, breakpoints, degrees) or [before, last]
 
 
-def _on_breakpoints(compact: Compact, breakpoints: np.ndarray, degrees: tuple[int, ...]) -> list[Segment] | None:
-    """The trained segments, if every one of them is within the target."""
-    for fit, slack in ((compact.forecast, 1.2), (compact.train, 1.0)):
-        segments = []
-        for left, right in pairwise(map(compact.joints, breakpoints.tolist())):
-            segment = fit(left, right, degrees)
-            if segment is None or segment.worst > slack:
-                return None
-            segments.append(segment)
-    return segments
+def _on_breakpoints(
+    compact: Compact, breakpoints: np.ndarray, degrees: tuple[int, ...], hardest: list[int] | None = None
+) -> list[Segment] | None:
+    """The trained segments, if every one of them is within the target.
+
+    `hardest` keeps the segment that failed last, which the next call tries first.
+    """
+    ends, hardest = breakpoints.tolist(), [] if hardest is None else hardest
+    segments = {}
+    for indices in (hardest, range(len(ends) - 1)):
+        for fit, slack in ((compact.forecast, 1.2), (compact.train, 1.0)):
+            for index in indices:
+                segment = fit(compact.joints(ends[index]), compact.joints(ends[index + 1]), degrees)
+                if segment is None or segment.worst > slack:
+                    hardest[:] = [index]
+                    return None
+                segments[index] = segment
+    return [segments[index] for index in sorted(segments)]
 
 
 def _lower_degrees(compact: Compact, segments: list[Segment]) -> list[Segment]:
