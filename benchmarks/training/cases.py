@@ -1,12 +1,15 @@
 """The problems of the benchmark.
 
 DETEST is from Hull, Enright, Fellen and Sedgwick (1972), the stiff problems are from the Test Set for IVP Solvers,
-and the numbered boundary problems are from the test set of Cash and Mazzia.
+and the numbered boundary problems are from the test set of Cash and Mazzia. The wave and Burgers' front are examples of
+DeepXDE.
 """
 
 from typing import Any
 
 import numpy as np
+
+from benchmarks.code_cost.cases import CASES
 
 Problem = dict[str, Any]
 
@@ -77,4 +80,31 @@ TIMED = {
     ),
     **{f"Oscillator, to {end:,}": oscillator(end) for end in (200, 2000)},
     **{f"Signal of {rows:,} rows": noisy_signal(rows) for rows in (1000, 10_000, 100_000)},
+}
+
+
+def pde(equation: str, conditions: str, x: tuple[float, float], end: float, tol: float) -> Problem:
+    return ode(equation, conditions, (0, end), tol) | {"domain": {"x": list(x), "t": [0, end]}}
+
+
+_HELD = "u(0, t) = 0; u(1, t) = 0"
+SEVERAL = {
+    "Heat equation, 1e-7": pde("u_t = 0.1*u_xx", f"u(x, 0) = sin(pi*x); {_HELD}", (0, 1), 1, 1e-7),
+    "Wave, ten periods, 1e-3": pde(
+        "u_tt = 100*u_xx", f"u(x, 0) = sin(pi*x) + sin(2*pi*x); u_t(x, 0) = 0; {_HELD}", (0, 1), 1, 1e-3
+    ),
+    "Burgers' front, 1e-3": pde(
+        "u_t + u*u_x = 0.01/pi*u_xx", "u(x, 0) = -sin(pi*x); u(-1, t) = 0; u(1, t) = 0", (-1, 1), 0.99, 1e-3
+    ),
+    **{
+        f"{case.title}, {case.tol:.0e}".replace("e-0", "e-"): case.problem | {"train": {"tol": case.tol}}
+        for case in CASES.values()
+        if case.parameters
+    },
+    **{
+        f"Driven heat, to {end}, 1e-4": pde(
+            "u_t = 0.1*u_xx + sin(pi*x)*sin(5*t)", f"u(x, 0) = 0; {_HELD}", (0, 1), end, 1e-4
+        )
+        for end in (20, 200)
+    },
 }

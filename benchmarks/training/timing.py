@@ -9,14 +9,15 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.training.cases import PAPER, TIMED, Problem
+from benchmarks.training.cases import PAPER, SEVERAL, TIMED, Problem
 
 
-def timing_table(files: list[Path]) -> Iterator[str]:
-    """For the given problem files, or else for the benchmark's own problems."""
+def timing_table(files: list[Path], several: bool) -> Iterator[str]:
+    """For the given problem files, or else for the benchmark's own problems in one input or in several."""
     import hornergen.solving.driver  # noqa: F401 (the children inherit the imports)
 
-    own = {**PAPER, **{name: (problem, None) for name, problem in TIMED.items()}}
+    own = {} if several else dict(PAPER)
+    own |= {name: (problem, None) for name, problem in (SEVERAL if several else TIMED).items()}
     yield "| problem | parameters | segments | seconds | peak MB |\n| --- | ---: | ---: | ---: | ---: |"
     for name, arguments in ({path.stem: (path, None) for path in files} or own).items():
         with multiprocessing.get_context("fork").Pool(1) as pool:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -34,11 +35,13 @@ def is_model_file(path: Path) -> bool:
 def load_model(path: Path) -> FrozenModel:
     content = read_file(path, MAX_BYTES)
     try:
-        document = json.loads(content)
+        document = json.loads(content, parse_float=_finite, parse_constant=_finite)
     except json.JSONDecodeError as fault:
         if FORMAT not in fault.doc[:200]:
             raise InputError(f"{path} is not a model file: 'hornergen train' writes one as NAME{SUFFIX}") from None
         raise InputError(f"{path} is cut short or damaged at line {fault.lineno}. Train it again.") from None
+    except OverflowError as fault:
+        raise InputError(f"{path} is damaged: {fault}. Train it again.") from None
     except (ValueError, RecursionError):
         raise InputError(f"{path} is not a model file: it cannot be read as JSON") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
@@ -61,6 +64,12 @@ def load_model(path: Path) -> FrozenModel:
             "Change the problem file and train again."
         )
     return model
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise OverflowError(f"{text:.30} is not a finite number")
+    return value
 
 
 def model_text(model: FrozenModel) -> str:

@@ -87,7 +87,9 @@ def test_reformatting_does_no_harm(tmp_path):
         (lambda text: text.replace("13*x", "14*x"), "edited after training"),
         (lambda text: text.replace('"terms"', '"powers"'), "'terms' is missing"),
         (lambda text: text.replace('"name": "x"', '"name": "x(); //"'), "letters, digits"),
-        (lambda text: text.replace('"high": 3.0', '"high": NaN'), "do not span"),
+        (lambda text: text.replace('"high": 3.0', '"high": 4.0'), "do not span"),
+        (lambda text: text.replace('"seed": 0', '"seed": NaN'), "NaN is not a finite number"),
+        (lambda text: text.replace('"seed": 0', '"seed": 1e999'), "1e999 is not a finite number"),
     ],
 )
 def test_damage_is_named(tmp_path, damage, words):

@@ -1,8 +1,11 @@
 """Instruction counts and sizes are deterministic, so they are held here against regressions."""
 
+from functools import partial
+
 import pytest
 
 import hornergen
+from benchmarks.code_cost.cases import CASES as BENCHMARK
 from hornergen.errors import SolveError
 from hornergen.exporting import export_model
 from hornergen.lower.costs import flash_of
@@ -88,3 +91,17 @@ def test_max_bytes_caps_flash(limit, tmp_path):
 def test_too_few_bytes_are_refused(tmp_path):
     with pytest.raises(SolveError, match=r"needs about \d+ bytes, over --max-bytes 100"):
         export_model(damper(), "c", tmp_path, tol=1e-6, max_bytes=100)
+
+
+@pytest.mark.parametrize(
+    ("name", "time", "flash"), [("pendulum", 64, 2600), ("step_response", 127, 2652), ("heater", 132, 6084)]
+)
+def test_several_inputs_refitted_and_the_estimate_of_their_flash(name, time, flash, tmp_path):
+    own = BENCHMARK[name]
+    model = hornergen.train(own.problem, tol=own.tol / 100)._frozen
+    export = partial(export_model, model, "c", tmp_path, cpu="cortex-m4f", derivatives=0)
+    cost = verified(model, export(tol=own.tol), "cortex-m4f", flags=(), count=2000).footprints["f_x"]
+    assert (cost.time <= time, cost.flash <= flash) == (True, True), cost
+    for tol in (None, own.tol):
+        result = export(tol=tol, optimize="size")
+        assert whole_flash(result, "cortex-m4f", tmp_path) <= flash_of(result._plan)

@@ -20,6 +20,7 @@ class Locator:
     name: str
     tables: list[Table]
     body: list[str]
+    hides: bool
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,9 @@ def locator(layout: Layout, names: Names, dialect: Dialect) -> Locator:
     for axis, argument, suffix in zip(layout, names.arguments, suffixes, strict=True):
         body += _Dispatch(axis, argument, suffix, names, dialect, tables).lines()
     row = row_index([f"i{suffix}" for suffix in suffixes], [axis.segments for axis in layout])
-    return Locator(names.symbol("locate"), tables, [*body, f"at.row = {row or 0};"])
+    foldable = ["row"] if row else [f"u{suffix}" for suffix in suffixes if suffix]
+    hidden = [f"{names.hide}(at.{each});" for each in foldable if layout[0].argument.clamped]
+    return Locator(names.symbol("locate"), tables, [*body, f"at.row = {row or 0};", *hidden], bool(hidden))
 
 
 def stored(number: Format, values: Array) -> Array:

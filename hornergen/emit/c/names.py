@@ -42,6 +42,7 @@ class Names:
         self._globals = Namespace(_RESERVED)
         self.eval, self.values = self.symbol("eval"), self.symbol("values")
         self.in_domain, self.selftest, self.api = self.symbol("in_domain"), self.symbol("selftest"), self.macro("API")
+        self.hide = self.macro("HIDE")
         self.functions = self._globals.claim_all({label: f"{name}_{identifier(label)}" for label in labels})
         self.members = Namespace(_RESERVED).claim_all({label: identifier(label) for label in labels})
         self.arguments = [self._globals.claim(_argument(identifier(source))) for source in inputs]

@@ -17,6 +17,9 @@ from hornergen.lower.refit.contest import Contest, fitted
 from hornergen.lower.refit.patches import PatchSearch, expansion_on
 from hornergen.lower.refit.segments import SegmentSearch
 
+_CRAMPED = 0.8
+"""Where the smallest code takes more of the sane size than this, too little is left to buy speed with."""
+
 
 class Family:
     """A function with a tolerance gets a search of its own.
@@ -44,18 +47,19 @@ class Family:
         return self._completed({label: self._smallest_of(label) for label in self._contests})
 
     def quickest(self, growth: float | None = None) -> list[Function]:
-        """Each within so many times its smallest size. By default, a sane size; or twice the smallest, if more."""
+        """Each within so many times its smallest size. By default, a sane size; or twice the smallest, if that is near."""
         chosen = {}
         for label, contest in self._contests.items():
-            function = (
-                None if growth else self._search(label, "speed", sane_bytes(self._options, len(contest.arguments)))
-            )
-            if function is None:
+            sane = sane_bytes(self._options, len(contest.arguments))
+            function = None if growth else self._search(label, "speed", sane)
+            if function is None or self._flash(self._smallest_of(label)) > _CRAMPED * sane:
                 least = self._smallest_of(label)
-                cap = (growth or 2) * cost_of(least.layout, least.steps, self._options).flash
-                function = self._search(label, "speed", cap) or least
+                function = self._search(label, "speed", (growth or 2) * self._flash(least)) or least
             chosen[label] = function
         return self._completed(chosen)
+
+    def _flash(self, function: Function) -> float:
+        return cost_of(function.layout, function.steps, self._options).flash
 
     def _search(self, label: str, goal: str, cap: float) -> Function | None:
         contest = self._contests[label]

@@ -1,0 +1,91 @@
+"""Write each baseline at the least size that meets a tolerance."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import jinja2
+import numpy as np
+
+from benchmarks.code_cost.cases import Case
+from benchmarks.code_cost.measuring import Contender, Truth
+from hornergen.lower.formats import Fixed
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).with_name("baselines")),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+)
+_TEMPLATES.filters["single"] = lambda value: f"{np.float32(value)!s}f"
+_MOST = 20_000
+
+
+def float_table(kind: str, truth: Truth, tol: float) -> Contender | None:
+    """`kind` is linear, tuned or cubic. The last entry is there twice, for a product that rounds up to the end."""
+
+    def write(count: int) -> Contender:
+        t = np.linspace(0, truth.end, count + 1)
+        step = truth.end / count
+        values, slopes = np.append(truth.at(t), truth.at(t[-1:])), np.append(truth.at(t, 1) * step, 0)
+        levelled = values - np.append(truth.at(t, 2), 0) * step**2 / 16
+        end_bits = int(np.float32(truth.end).view(np.uint32))
+        context = {"values": values, "slopes": slopes, "levelled": levelled, "end_bits": end_bits}
+        return Contender(_render(kind, end=truth.end, rate=1 / step, **context))
+
+    return _least(write, truth, tol)
+
+
+def fixed_table(dtype: str, truth: Truth, tol: float) -> Contender | None:
+    width = {"q31": 32, "q15": 16}[dtype]
+    source, result = Fixed.holding(width, truth.end), Fixed.holding(width, 1.01 * truth.magnitude)
+    last = int(source.ordinal(truth.end))
+    for step_bits in range(width - 2, width - 17, -1):
+        step = source.step * 2**step_bits
+        t = np.arange(((last - 1) >> step_bits) + 2) * step
+        inside = np.minimum(t, truth.end)
+        values = truth.at(inside) + truth.at(inside, 1) * (t - inside) + truth.at(inside, 2) * (t - inside) ** 2 / 2
+        entries = result.ordinal(values - truth.at(inside, 2) * step**2 / 16)
+        rise_bits = int(np.abs(np.diff(entries)).max()).bit_length()
+        dropped_bits = max(0, rise_bits - 15)
+        text = _render(
+            "fixed",
+            width=width,
+            entries=entries,
+            last=last,
+            ends=result.ordinal(truth.at(np.array([0, truth.end]))),
+            step_bits=step_bits,
+            dropped_bits=dropped_bits,
+            fraction_bits=min(16, step_bits),
+        )
+        contender = Contender(text, dtype, source.frac_bits, result.frac_bits)
+        if dropped_bits <= min(16, step_bits) and truth.error_on_host(contender) <= tol:
+            return contender
+    return None
+
+
+def runge_kutta(case: Case, truth: Truth, tol: float) -> Contender | None:
+    def write(steps: int) -> Contender:
+        return Contender(_render("rk4", case=case, rate=steps / truth.end * (1 - 1e-6)), slow=True)
+
+    return _least(write, truth, tol, 1024)
+
+
+def closed_form(case: Case) -> Contender | None:
+    return Contender(_render("libm", case=case), flags=("-fno-math-errno",)) if case.closed_form else None
+
+
+def _render(kind: str, **context: object) -> str:
+    return _TEMPLATES.get_template(f"{kind}.c.j2").render(context)
+
+
+def _least(write: Callable[[int], Contender], truth: Truth, tol: float, most: int = _MOST) -> Contender | None:
+    """To within 1 %. The search comes from below, since rounding grows with the number of Runge-Kutta steps."""
+    too_few, enough = 0, 2
+    while not truth.error_on_host(write(enough)) <= tol:
+        too_few, enough = enough, math.ceil(enough * (1.3 if write(enough).slow else 3))
+        if too_few > most:
+            return None
+    while enough - too_few > max(1, enough // 100):
+        middle = (too_few + enough) // 2
+        too_few, enough = (too_few, middle) if truth.error_on_host(write(middle)) <= tol else (middle, enough)
+    return write(enough)
