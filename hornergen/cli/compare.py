@@ -26,7 +26,7 @@ from hornergen.problem.choices import BASELINES, EPOCHS
 def compare(problem: Path | None, baseline: tuple[str, ...], epochs: int, as_json: bool, **flags: Any) -> None:
     """Put the Horner model beside the paper's ordinary networks, on your own problem.
 
-    It writes no file. The wide leaky-relu network takes minutes; the other two take under one each.
+    It writes no file. The wide leaky-relu network takes minutes, and the other two up to about one each.
     """
     checked, settings = problem_and_settings(problem, flags)
     from hornergen.emit.summary import aligned

@@ -47,7 +47,7 @@ class Family:
         return self._completed({label: self._smallest_of(label) for label in self._contests})
 
     def quickest(self, growth: float | None = None) -> list[Function]:
-        """Each within so many times its smallest size. By default, a sane size; or twice the smallest, if that is near."""
+        """Each within so many times its smallest size. By default a sane size, or twice the smallest if cramped."""
         chosen = {}
         for label, contest in self._contests.items():
             sane = sane_bytes(self._options, len(contest.arguments))
