@@ -7,21 +7,15 @@ from typing import Any
 import click
 
 from hornergen.cli.display import progress_display
-from hornergen.cli.training import problem_and_settings, training_options
-from hornergen.problem.choices import BASELINES, EPOCHS
+from hornergen.cli.training import epochs_option, problem_and_settings, training_options
+from hornergen.problem.choices import BASELINES
 
 
 @click.command()
 @click.argument("problem", required=False, type=click.Path(path_type=Path))
 @training_options
 @click.option("--baseline", multiple=True, type=click.Choice(BASELINES), help="May be repeated.  [default: all three]")
-@click.option(
-    "--epochs",
-    type=click.IntRange(1, 10**7),
-    default=EPOCHS,
-    metavar="N",
-    help=f"Of each baseline.  [default: {EPOCHS}]",
-)
+@epochs_option
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 def compare(problem: Path | None, baseline: tuple[str, ...], epochs: int, as_json: bool, **flags: Any) -> None:
     """Put the Horner model beside the paper's ordinary networks, on your own problem.

@@ -5,19 +5,14 @@ from pathlib import Path
 import click
 
 from hornergen.cli.display import progress_display
-from hornergen.problem.choices import EPOCHS, PARTS
+from hornergen.cli.training import epochs_option
+from hornergen.problem.choices import PARTS
 
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(PARTS))
 @click.option("-o", "--out", default="reproduction", metavar="DIR", type=click.Path(path_type=Path), show_default=True)
-@click.option(
-    "--epochs",
-    type=click.IntRange(1, 10**7),
-    default=EPOCHS,
-    metavar="N",
-    help=f"Of each baseline.  [default: {EPOCHS}]",
-)
+@epochs_option
 @click.option("--fresh", is_flag=True, help="Run everything again, instead of resuming.")
 def reproduce(parts: tuple[str, ...], out: Path, epochs: int, fresh: bool) -> None:
     """Run the experiments of the paper, and write its tables and figures with our numbers beside its own.

@@ -49,7 +49,7 @@ def train(problem: Path | None, out: Path | None, plot: Path | None, as_json: bo
         errors = {"error": {name: model.error[name] for name in model.unknowns}}
         functions = {name: {"max": error, "rmse": model.rmse[name]} for name, error in model.error.items()}
         left = {"jumps": jumps(frozen)} if settings.continuity == "soft" else {}
-        click.echo(json.dumps({**result, **errors, "functions": functions, **left}))
+        click.echo(json.dumps({**result, **errors, "functions": functions, "estimated": frozen.estimated, **left}))
     else:
         click.echo(f"{model!r}\nWrote {' and '.join(map(str, contents))}")
 

@@ -1,4 +1,4 @@
-"""The flags that `train` and `compare` share."""
+"""The flags that the commands which train share."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hornergen.problem.choices import CONTINUITIES, DEFAULT_TOL, OPTIMIZERS
+from hornergen.problem.choices import CONTINUITIES, DEFAULT_TOL, EPOCHS, OPTIMIZERS
 
 if TYPE_CHECKING:
     from hornergen.problem.problem import Problem
@@ -28,6 +28,13 @@ _OPTIONS = (
     click.option("--continuity", type=click.Choice(CONTINUITIES), help=f"[default: {CONTINUITIES[0]}]"),
     click.option("--weights", metavar="W,W,...", help="Of each condition in the loss of a PDE, with --degree."),
 )
+epochs_option = click.option(
+    "--epochs",
+    type=click.IntRange(1, 10**7),
+    default=EPOCHS,
+    metavar="N",
+    help=f"Of each baseline.  [default: {EPOCHS}]",
+)
 
 
 def training_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -43,5 +50,6 @@ def problem_and_settings(path: Path | None, flags: dict[str, Any]) -> tuple["Pro
 
     problem, tol = read_problem(problem_or_default(path)), assignments("--tol", flags["tol"], float)
     common = dict.fromkeys(problem.unknowns, tol.pop("*")) if "*" in tol else {}
-    given = {**flags, "tol": common | tol or None, "weights": flags["weights"] and flags["weights"].split(",")}
+    weights = None if flags["weights"] is None else flags["weights"].split(",")
+    given = {**flags, "tol": common | tol or None, "weights": weights}
     return problem, settle(problem.options, checked_options(given, "--", problem.unknowns), problem.unknowns)

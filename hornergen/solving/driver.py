@@ -52,6 +52,6 @@ def solution_of(model: FrozenModel, progress: Progress) -> Solution:
                 settle(checked_options(dict(model.settings), "", problem.unknowns), {}, problem.unknowns),
                 progress,
             )
-        from hornergen.solving.field.solve import field_solution
+        from hornergen.solving.field.ground import field_solution
 
         return field_solution(problem, np.array(errors), "degree" in model.settings, progress)

@@ -164,7 +164,8 @@ class March:
 
     def _refined(self, share: float) -> list[Axis]:
         box, targets = self.box, share * self._targets()
-        for name, series, wanted in zip(box.names, self.latest, self.accuracy.absolute + 0 * self.sizes, strict=True):
+        absolute = np.broadcast_to(self.accuracy.absolute, self.sizes.shape)
+        for name, series, wanted in zip(box.names, self.latest, absolute, strict=True):
             if 0 < 1e3 * wanted < ROUNDING * series.size:
                 reason = f"{name} reaches {series.size:.3g}, where float64 cannot hold the tolerance"
                 raise StalledError(reason, self.roughest())
