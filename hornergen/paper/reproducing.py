@@ -14,7 +14,8 @@ from hornergen.version import __version__
 def reproduce_paper(parts: Sequence[str], folder: Path, epochs: int, fresh: bool, progress: Progress) -> str:
     """The tables, as they are written to results.md."""
     page = folder / "results.md"
-    check_generated(page, runs.ADVICE)
+    for path in (page, *(folder / f"{part}.png" for part in TITLES)):
+        check_generated(path, runs.ADVICE)
     results = [None if fresh and each.part in parts else runs.kept(each, folder, epochs) for each in EXPERIMENTS]
     waiting = [index for index, each in enumerate(EXPERIMENTS) if each.part in parts and results[index] is None]
     for count, index in enumerate(waiting, 1):

@@ -14,6 +14,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hornergen.files import MARK
+
 MODEL, REFERENCE, LIMIT, MARKS = "#0b5cad", "#c9ced6", "#c1272d", "#8a93a0"
 _STYLE: dict[str, Any] = {
     "axes.grid": True,
@@ -27,7 +29,7 @@ _STYLE: dict[str, Any] = {
     "lines.linewidth": 1.3,
     "svg.hashsalt": "hornergen",
 }
-_NO_DATES: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_METADATA: dict[str, dict[str, Any]] = {"png": {"Software": MARK}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _SIZE = (4.2, 2.9)
 
 
@@ -62,5 +64,5 @@ def side_by_side(rows: Sequence[Sequence[Panel]], kind: str) -> bytes:
 
 def rendered(figure: Figure, kind: str) -> bytes:
     stream = io.BytesIO()
-    figure.savefig(stream, format=kind, dpi=110, metadata=_NO_DATES[kind])
+    figure.savefig(stream, format=kind, dpi=110, metadata=_METADATA[kind])
     return stream.getvalue()

@@ -54,8 +54,9 @@ def test_an_interrupted_run_resumes(monkeypatch):
     assert len(done) == 7
 
 
-def test_reproduce_keeps_a_page_of_the_users_own():
-    Path("results.md").write_text("mine")
+@pytest.mark.parametrize("name", ["results.md", "regression.png"])
+def test_reproduce_keeps_a_file_of_the_users_own(name):
+    Path(name).write_text("mine")
     assert run("reproduce", "regression", "-o", ".").exit_code == 2
     assert [path.read_text() for path in Path().iterdir()] == ["mine"]
 

@@ -6,7 +6,6 @@ they can be, other points, other steps, and SciPy's sparse algebra.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
@@ -14,7 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import sparse
-from scipy.interpolate import BSpline
 from scipy.sparse.linalg import splu
 
 from hornergen.problem.expression import Orders
@@ -23,6 +21,7 @@ from hornergen.problem.field.grids import Grid, along, placed, radau, spread, th
 from hornergen.problem.field.landmarks import Landmarks
 from hornergen.problem.field.series import Axis, Series
 from hornergen.problem.tape import Tape
+from hornergen.reference.field.bases import Ring, Spline, bases_along, divided
 from hornergen.reference.solution import NoReferenceError
 
 _STAGES = 6
@@ -31,30 +30,6 @@ _MAX_FILL = 40_000_000
 _MAX_VALUES = 40_000_000
 Levels = list[list[np.ndarray]]
 """For each unknown, the coefficients of its derivatives in time."""
-
-
-@dataclass(frozen=True)
-class _Spline:
-    inner: np.ndarray
-    """The knots, with each end once."""
-    degree: int
-
-    @property
-    def knots(self) -> np.ndarray:
-        return np.pad(self.inner, self.degree, mode="edge")
-
-    def greville(self) -> np.ndarray:
-        return np.lib.stride_tricks.sliding_window_view(self.knots[1:-1], self.degree).mean(axis=1)
-
-    def at(self, points: np.ndarray, order: int = 0) -> sparse.csr_array:
-        knots, degree = self.knots, self.degree
-        matrix = sparse.eye_array(len(knots) - degree - 1, format="csr")
-        for _ in range(min(order, self.degree)):
-            widths = knots[degree + 1 : -1] - knots[1 : -degree - 1]
-            matrix = sparse.diags_array(degree / np.where(widths > 0, widths, np.inf)) @ (matrix[1:] - matrix[:-1])
-            knots, degree = knots[1:-1], degree - 1
-        design = BSpline.design_matrix(np.clip(points, knots[0], knots[-1]), knots, degree)
-        return sparse.csr_array(design @ matrix * (order <= self.degree))
 
 
 def solve_splines(
@@ -70,7 +45,7 @@ def solve_splines(
         parts = [own[0] for own in found]
     else:
         trained = hint[0].axes[time]
-        stops = _divided(trained.breakpoints, math.ceil(density * trained.degree / 4))
+        stops = divided(trained.breakpoints, math.ceil(density * trained.degree / 4))
         if len(stops) * _STAGES * sum(system.sizes) > _MAX_VALUES:
             raise NoReferenceError("it would need too many steps")
         parts, stops = _march(box, system, stops, hint)
@@ -83,10 +58,6 @@ def solve_splines(
         )
 
     return [surface([*bases, *own], through(on_free, part)) for own, part in zip(system.splines, parts, strict=True)]
-
-
-def _divided(breakpoints: np.ndarray, parts: int) -> np.ndarray:
-    return np.append(breakpoints[:-1, None] + np.diff(breakpoints)[:, None] * np.arange(parts) / parts, breakpoints[-1])
 
 
 def _march(
@@ -126,17 +97,12 @@ class _System:
         if box.time is not None:
             self._shares, self._integral = radau(_STAGES)
         inner = [self._shares if axis == box.time else each.nodes for axis, each in enumerate(axes)]
-        self.splines: list[list[_Spline]] = [[] for _ in unknowns]
+        self.splines: list[list[Spline | Ring]] = [[] for _ in unknowns]
         degree = 7 if len(box.coupled) < 2 else 5
         for axis in box.coupled:
-            trained = hint[0].axes[axis]
-            knots = _divided(trained.breakpoints, math.ceil(0.6 * density * trained.degree))
-            knots = np.sort(np.append(knots, np.repeat(landmarks.rough[axis][1:-1], degree)))
-            if box.needs_odd_points(axis) and (len(knots) + degree) % 2:
-                knots = np.insert(knots, 1, knots[:2].mean())
-            inner[axis] = _Spline(knots, degree + 2).greville()[1:-1]
+            inner[axis], own = bases_along(box, axis, hint[0].axes[axis], landmarks.rough[axis], degree, density)
             for j in unknowns:
-                self.splines[j].append(_Spline(knots, degree + int(box.orders[j, axis])))
+                self.splines[j].append(own[j])
         self._inner, first = inner, box.coupled.start
         self._points = [[box.determining(j, axis, inner[axis]) for axis in box.coupled] for j in unknowns]
         self._shapes = [(*map(len, inner[:first]), *map(len, own)) for own in self._points]

@@ -43,8 +43,11 @@ def check_settings(box: Box, settings: Settings) -> None:
         if getattr(settings, key) and settings.degree is None:
             raise InputError(f"{origin}: {key} needs a degree. With a tolerance, the residual is driven to zero.")
     if settings.weights and len(settings.weights) != len(soft := _soft_conditions(box)):
-        reason = f"a number for each of the {len(soft)} conditions" if soft else "conditions that do not hold exactly"
-        raise InputError(f"{origin}: weights needs {reason}, but {len(settings.weights)} are given")
+        if not soft:
+            raise InputError(f"{origin}: there is no condition to weigh. An ODE's initial conditions hold exactly.")
+        raise InputError(
+            f"{origin}: weights needs a number for each of the {len(soft)} conditions, not {len(settings.weights)}"
+        )
     if settings.degree is not None:
         _shared(box, settings, settings.degree)
 

@@ -107,7 +107,7 @@ def _options(fibres: _Fibres, rough: np.ndarray, trained: Axis) -> list[Axis]:
     """For each number of segments, the lowest degree that will do."""
     by_count: dict[int, Axis] = {}
     for degree in _DEGREES:
-        most = 3 * min(by_count) + 4 if by_count else 4 * trained.segments + 8
+        most = 3 * min(by_count) + 4 if by_count else max(4 * trained.segments, trained.size // 3) + 8
         breakpoints = fibres.longest(rough, degree, most)
         if breakpoints is None:
             break

@@ -71,6 +71,10 @@ CASES = {
         ["u(x, 0) = sin(2*pi*x)", "u(0, t) = u(1, t)", "u_x(0, t) = u_x(1, t)", "u_xx(0, t) = u_xx(1, t)"], XT,
         lambda x, t: sin(2 * pi * x + 0.08 * pi**3 * t),
     ),
+    "speed that changes sign": Case(
+        "u_t + sin(x)*u_x = 0", ["u(x, 0) = cos(x)", "u(0, t) = u(2*pi, t)"], {"x": [0, "2*pi"], "t": [0, 1]},
+        lambda x, t: cos(2 * np.arctan2(sin(x / 2), exp(t) * cos(x / 2))), tol=1e-4,
+    ),
     "ring": Case(
         "u_t = u_xx/40", ["u(x, 0) = sin(2*pi*x + 1)", "u(0, t) = u(1, t)", "u_x(0, t) = u_x(1, t)"], XT,
         lambda x, t: sin(2 * pi * x + 1) * exp(-(pi**2) * t / 10),
