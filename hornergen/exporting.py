@@ -72,8 +72,17 @@ def export_model(
     file, for the command that the generated code quotes.
     """
     order = DERIVATIVES if derivatives is None else derivatives
-    options = Options(target, dtype or TARGETS.get(target, ""), order, {}, optimize, cpu, max_bytes)
-    options = replace(options, package=package, selftest=bool(selftest), batch=batch)
+    options = Options(
+        target,
+        dtype or TARGETS.get(target, ""),
+        order,
+        optimize=optimize,
+        cpu=cpu,
+        max_bytes=max_bytes,
+        package=package,
+        selftest=bool(selftest),
+        batch=batch,
+    )
     options = _with_limits(model, options, tol, frac_bits)
     stem = file_stem(name, model.name, target)
     plan, dropped = _lower(model, options, may_drop=derivatives is None)

@@ -13,7 +13,8 @@ from hornergen.summary import file_name
 def write_report(
     model: FrozenModel, source: Path | None, out: Path | None, tol: float | None, force: bool, progress: Progress
 ) -> Path:
-    path, stem = out or Path(f"{file_name(model.name)}.html"), file_name(model.name)
+    stem = file_name(model.name)
+    path = out or Path(f"{stem}.html")
     tol = None if tol is None else positive(tol, "--tol")
     check_writable(path)
     if not force:

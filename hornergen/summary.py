@@ -6,7 +6,7 @@ import re
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from hornergen.model.frozen import FrozenModel, Unknown, derivatives_up_to, function_name
+from hornergen.model.frozen import FrozenModel, Unknown, function_name, lowest_derivatives
 
 
 def summary(model: FrozenModel) -> str:
@@ -32,7 +32,7 @@ def error_rows(model: FrozenModel) -> list[tuple[str, str, str, str]]:
     names = [each.name for each in model.inputs]
     rows = [("", "largest", "RMSE", "tolerance" * any(each.tolerance for each in model.unknowns))]
     for unknown in model.unknowns:
-        for orders in derivatives_up_to(2 if len(names) == 1 else 1, len(names)):
+        for orders in lowest_derivatives(len(names)):
             error = unknown.errors.get(orders)
             figures = (rounded_up(error.max), f"{error.rmse:.1e}") if error else ("unbounded", "")
             wanted = f"{unknown.tolerance:g}" if unknown.tolerance and not any(orders) else ""

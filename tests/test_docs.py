@@ -1,6 +1,5 @@
 """The manual's commands and snippets run, its links lead somewhere, and it names every flag."""
 
-import os
 import re
 import subprocess
 import sys
@@ -10,6 +9,7 @@ import pytest
 
 import hornergen
 from hornergen.cli.main import COMMANDS, main
+from tests.cli.running import with_hornergen_on_path
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,13 +25,14 @@ def blocks(page):
 def test_the_blocks_of_a_page_run_in_order(page, tmp_path, need):
     for tool, package in {"cc": "gcc", "arm-none-eabi-gcc": "gcc-arm-none-eabi", "simavr": "simavr"}.items():
         need(tool, package)
-    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for kind, text in blocks(page):
         if kind == "toml":
             (tmp_path / "problem.toml").write_text(text)
             assert hornergen.train(tmp_path / "problem.toml").parameters > 0
             continue
-        done = subprocess.run([*RUNNERS[kind], text], cwd=tmp_path, env=environment, capture_output=True, text=True)
+        done = subprocess.run(
+            [*RUNNERS[kind], text], cwd=tmp_path, env=with_hornergen_on_path(), capture_output=True, text=True
+        )
         assert done.returncode == 0, f"{text}\n{done.stderr}"
     for quoted in re.findall(r"^```c\n(.*?)^```$", page.read_text(), re.MULTILINE | re.DOTALL):
         generated = "".join(path.read_text() for path in tmp_path.glob("*.[ch]"))

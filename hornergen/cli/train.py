@@ -33,15 +33,15 @@ def train(problem: Path | None, out: Path | None, plot: Path | None, as_json: bo
     if plot:
         _check_picture(plot, path)
 
-    from hornergen.solving.driver import solution_of, solve  # loads torch, so only once the input is known to be good
+    from hornergen.solving.driver import solve_with_reference  # loads torch, so only once the input is known to be good
 
     with progress_display() as progress:
-        frozen = solve(checked, settings, progress)
+        frozen, solution = solve_with_reference(checked, settings, progress)
         contents = {path: model_text(frozen).encode()}
         if plot:
             from hornergen.report.page import quick_look
 
-            contents[plot] = quick_look(frozen, solution_of(frozen, progress), plot.suffix[1:].lower())
+            contents[plot] = quick_look(frozen, solution, plot.suffix[1:].lower())
     write_files(contents)
     model = Model(frozen)
     if as_json:

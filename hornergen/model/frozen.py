@@ -107,6 +107,11 @@ def derivatives_up_to(order: int, inputs: int) -> list[Orders]:
     return sorted(orders, key=sum)
 
 
+def lowest_derivatives(inputs: int) -> list[Orders]:
+    """Those that summaries and plots show: up to the second with one input, and the first with several."""
+    return derivatives_up_to(2 if inputs == 1 else 1, inputs)
+
+
 def function_name(unknown: str, inputs: Sequence[str], orders: Orders) -> str:
     """The name of a derivative in summaries and generated code: x, x_dt, x_dt2, u_dx_dt."""
     parts = (f"_d{name}{order if order > 1 else ''}" for name, order in zip(inputs, orders, strict=True) if order)

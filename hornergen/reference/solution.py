@@ -36,4 +36,8 @@ class Hint:
 
     def points(self, each: int) -> np.ndarray:
         """Evenly spaced within each segment."""
-        return np.append(self.nodes[:-1, None] + np.diff(self.nodes)[:, None] * np.arange(each) / each, self.nodes[-1])
+        return divided(self.nodes, each)
+
+
+def divided(breakpoints: np.ndarray, parts: int) -> np.ndarray:
+    return np.append(breakpoints[:-1, None] + np.diff(breakpoints)[:, None] * np.arange(parts) / parts, breakpoints[-1])

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
-from hornergen.model.frozen import derivatives_up_to, function_name
+from hornergen.model.frozen import function_name, lowest_derivatives
 from hornergen.model.piecewise import Orders
 from hornergen.problem.field.grids import Grid
 from hornergen.report.drawing import LIMIT, MARKS, MODEL, REFERENCE, Panel
@@ -21,7 +21,7 @@ _SLICE_COLOURS = ("#0b5cad", "#1a936f", "#e08e0b", "#8e44ad")
 def solution_panels(subject: Subject, unknown: int) -> list[Panel]:
     """With one input, the value and two derivatives. With several, a map, then slices of the value and each slope."""
     count = len(subject.model.inputs)
-    value, *derivatives = derivatives_up_to(2 if count == 1 else 1, count)
+    value, *derivatives = lowest_derivatives(count)
     if count == 1:
         return [_curve(subject, unknown, orders) for orders in (value, *derivatives)]
     slices = [_slices(subject, unknown, axis, value) for axis in range(count)]

@@ -8,14 +8,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from hornergen.model.frozen import derivatives_up_to, function_name
+from hornergen.model.frozen import function_name, lowest_derivatives
 from hornergen.model.piecewise import Orders
-from hornergen.problem.field.grids import placed, spread
+from hornergen.problem.field.grids import spread
 from hornergen.problem.problem import Problem
 from hornergen.problem.settings import Settings
 from hornergen.progress import Progress
-from hornergen.solving.driver import solution_of, solve
-from hornergen.solving.measure import EVEN_POINTS
+from hornergen.solving.driver import solve_with_reference
+from hornergen.solving.field.measure import even_grid
 from hornergen.training.backend import one_thread
 from hornergen.training.baselines import train_baseline
 
@@ -36,14 +36,12 @@ class Score:
 class Bench:
     def __init__(self, problem: Problem, settings: Settings, progress: Progress) -> None:
         self._problem, self._seed, self._progress = problem, settings.seed, progress
-        self.model, self._seconds = _timed(lambda: solve(problem, settings, progress))
-        inputs, solution = list(problem.inputs), solution_of(self.model, progress)
-        count = math.ceil(EVEN_POINTS ** (1 / len(inputs)))
-        self.grid = [placed(np.array(span), np.linspace(-1, 1, count)) for span in problem.inputs.values()]
+        (self.model, solution), self._seconds = _timed(lambda: solve_with_reference(problem, settings, progress))
+        inputs, self.grid = list(problem.inputs), even_grid(list(problem.inputs.values()))
         self._functions: dict[str, tuple[int, Orders]] = {
             function_name(each.name, inputs, orders): (index, orders)
             for index, each in enumerate(self.model.unknowns)
-            for orders in derivatives_up_to(2 if len(inputs) == 1 else 1, len(inputs))
+            for orders in lowest_derivatives(len(inputs))
             if orders in each.errors
         }
         with np.errstate(all="ignore"):

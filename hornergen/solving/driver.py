@@ -16,6 +16,10 @@ from hornergen.training.gauss_newton import slowest_solve
 
 
 def solve(problem: Problem, settings: Settings, progress: Progress) -> FrozenModel:
+    return solve_with_reference(problem, settings, progress)[0]
+
+
+def solve_with_reference(problem: Problem, settings: Settings, progress: Progress) -> tuple[FrozenModel, Solution]:
     if settings.optimizer == "lstsq" and problem.nonlinear:
         raise problem.nonlinear.source.error(
             "this is not linear in the unknowns, and the optimizer lstsq needs it to be",
@@ -23,22 +27,23 @@ def solve(problem: Problem, settings: Settings, progress: Progress) -> FrozenMod
         )
     with one_thread(), np.errstate(all="ignore"), slowest_solve() as steps:
         if len(problem.inputs) == 1:
-            solved = solve_ode(problem, settings, progress)
+            solved, solution = solve_ode(problem, settings, progress)
         else:
             from hornergen.solving.field.solve import solve_field  # its imports take longer than a typical ODE
 
-            solved = solve_field(problem, settings, progress)
+            solved, solution = solve_field(problem, settings, progress)
     if settings.degree is None:
         solved = replace(solved, history=tuple(steps))
     inputs = [Input(name, *span) for name, span in problem.domain.items()]
     inputs += [Input(name, *span, role="parameter") for name, span in problem.ranged.items()]
-    return FrozenModel(
+    model = FrozenModel(
         name=problem.name,
         inputs=tuple(inputs),
         problem=problem.document,
         settings={key: value for key, value in asdict(settings).items() if value is not None},
         **vars(solved),
     )
+    return model, solution
 
 
 def solution_of(model: FrozenModel, progress: Progress) -> Solution:

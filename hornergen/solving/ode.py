@@ -1,5 +1,6 @@
 """Solve a problem in one variable."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ from hornergen.reference.explicit import HIGHEST_DERIVATIVE
 from hornergen.reference.ode import ode_reference
 from hornergen.reference.solution import Hint, NoReferenceError, Reference, Solution
 from hornergen.solving.measure import Measurement, measure
+from hornergen.solving.refusals import layout_advice, looser, no_reference, not_met, rounding_advice
 from hornergen.solving.solved import Solved
 from hornergen.training.adam_ode import train_adam
 from hornergen.training.boundary import solve_boundary
@@ -46,8 +48,11 @@ class Groundwork:
     """Shape (unknowns, points): the pilot's distance from the reference, plus the reference's own uncertainty."""
     sizes: np.ndarray
 
+    def solution(self, unknown: int, grid: Sequence[np.ndarray], orders: tuple[int, ...]) -> np.ndarray:
+        return self.reference.curve(grid[0], orders[0])[orders[0], unknown]
 
-def solve_ode(problem: Problem, settings: Settings, progress: Progress) -> Solved:
+
+def solve_ode(problem: Problem, settings: Settings, progress: Progress) -> tuple[Solved, Solution]:
     ode = Ode(problem)
     if settings.weights:
         raise InputError(f"{problem.origin}: weights are for the conditions of a PDE. An ODE's hold exactly.")
@@ -73,13 +78,14 @@ def solve_ode(problem: Problem, settings: Settings, progress: Progress) -> Solve
         Unknown(name, polynomial, errors, settings.tol[name] if settings.tol else None, _anchors(ode, name))
         for name, polynomial, errors in zip(ode.names, trained.polynomials, measured.errors, strict=True)
     ]
-    return Solved(tuple(unknowns), trained.parameters, ground.reference.method, history=trained.history)
+    return Solved(
+        tuple(unknowns), trained.parameters, ground.reference.method, history=trained.history
+    ), ground.solution
 
 
 def ode_solution(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     ode = Ode(problem)
-    ground = _groundwork(Residual(ode), find_landmarks(ode), _tolerances(ode, settings), settings, progress)
-    return lambda unknown, grid, orders: ground.reference.curve(grid[0], orders[0])[orders[0], unknown]
+    return _groundwork(Residual(ode), find_landmarks(ode), _tolerances(ode, settings), settings, progress).solution
 
 
 def _tolerances(ode: Ode, settings: Settings) -> np.ndarray:
@@ -96,10 +102,7 @@ def _groundwork(
             attempts.append(_attempt(residual, landmarks, tol, strict, settings.degree is not None, progress))
         except NoReferenceError as fault:
             if strict and not attempts:
-                raise SolveError(
-                    f"{residual.ode.problem.origin}: no error can be stated, because the reference solver failed: "
-                    f"{fault}.\nCheck the problem there, or give the solution in [exact]."
-                ) from None
+                raise no_reference(residual.ode.problem.origin, fault) from None
             continue
         except SolveError:
             if not attempts:
@@ -182,11 +185,10 @@ def _unmet(
 ) -> SolveError:
     index = int((errors / tol).argmax())
     name, error, size, doubt = ode.names[index], errors[index], ground.sizes[index], ground.doubt[index]
-    looser = f"--tol {float(f'{2 * error:.0e}'):g}"
     if settings and (settings.degree is not None or settings.segments) and error > 10 * doubt.max() + 1e-12 * size:
-        advice = f"Raise the degree or the segments, leave both out to have them learned, or use {looser}."
+        advice = layout_advice(error)
     elif error < 1e-11 * size:
-        advice = f"{name} reaches {size:.3g}, so that is about the limit of float64. Use {looser} or more."
+        advice = rounding_advice(name, size, error)
     else:
         start = f"{ode.variable} = {ground.points[np.argmax(doubt > min(tol[index], doubt.max() / 2))]:.7g}"
         advice = (
@@ -194,9 +196,6 @@ def _unmet(
             "conditions; if the problem has several solutions, pick one with [guess]."
             if ode.problem.exact
             else f"From {start} two solvers disagree by that much, so the solution is too sensitive to rounding "
-            f"(chaos, or fast growth). Shorten the domain, or use {looser}."
+            f"(chaos, or fast growth). Shorten the domain, or use {looser(error)}."
         )
-    return SolveError(
-        f"{ode.problem.origin}: the tolerance {tol[index]:g} on {name} was not met. The best error reached is "
-        f"{error:.1e}, at {ode.variable} = {places[index]:.7g}.\n{advice}"
-    )
+    return not_met(ode.problem.origin, name, tol[index], error, f"{ode.variable} = {places[index]:.7g}", advice)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hornergen.emit.summary import Statement, read_statement
 from hornergen.errors import InputError
-from hornergen.files import MARK, MAX_GENERATED_BYTES, read_file
+from hornergen.files import MARK, MAX_GENERATED_BYTES, is_generated, read_file
 
 _TARGETS = {".h": "c", ".py": "python", ".onnx": "onnx"}
 
@@ -43,13 +43,13 @@ def exported_in(folder: Path) -> Iterator[Exported]:
     """Its own, and those of the CMake and Arduino packages that it is or holds."""
     packaged = (path for pattern in ("*/*.h", "*/src/*.h") for path in folder.glob(pattern) if _is_packaged(path))
     for path in sorted({*folder.iterdir(), *packaged}):
-        if path.suffix in _TARGETS and path.is_file() and MARK.encode() in read_file(path, MAX_GENERATED_BYTES):
+        if path.suffix in _TARGETS and is_generated(path):
             yield read_exported(path)
 
 
 def _is_packaged(header: Path) -> bool:
     manifests = (header.with_name("CMakeLists.txt"), header.parent.with_name("library.properties"))
-    return any(each.is_file() and MARK.encode() in read_file(each, MAX_GENERATED_BYTES) for each in manifests)
+    return any(map(is_generated, manifests))
 
 
 def _description(content: bytes) -> str:

@@ -7,12 +7,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 
 import hornergen
 from hornergen.cli import display
-from hornergen.cli.main import COMMANDS, main
+from hornergen.cli.main import COMMANDS
 from hornergen.summary import rounded_up
+from tests.cli.running import run
 
 EXAMPLES = sorted(path.stem for path in Path(hornergen.__file__).with_name("examples").glob("*.toml"))
 DECAY = 'equations = ["x\' = -x"]\nconditions = ["x(0) = 1"]\n[domain]\nt = [0, 2]\n'
@@ -22,10 +22,6 @@ DECAY = 'equations = ["x\' = -x"]\nconditions = ["x(0) = 1"]\n[domain]\nt = [0, 
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path
-
-
-def run(*arguments):
-    return CliRunner().invoke(main, arguments, catch_exceptions=False)
 
 
 def contents():

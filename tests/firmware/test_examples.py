@@ -1,14 +1,13 @@
 """Every firmware example, built from its problem file, run in its emulator and compared with its model."""
 
-import os
 import re
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from tests.cli.running import with_hornergen_on_path
 from tests.solving.problems import type_c
 
 EXAMPLES = Path(__file__).parents[2] / "firmware_examples"
@@ -29,9 +28,8 @@ def check(example, build, need):
         need(tool, package)
     if example == "thermistor" and not Path("/usr/share/arduino/hardware/arduino/avr").is_dir():
         pytest.skip("the Arduino core is missing: install the Debian package arduino-core-avr")
-    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     command = ["make", "-s", "-C", EXAMPLES, "check", f"EXAMPLES={example}", f"BUILD={build}"]
-    return subprocess.run(command, env=environment, capture_output=True, text=True)
+    return subprocess.run(command, env=with_hornergen_on_path(), capture_output=True, text=True)
 
 
 def test_check_covers_every_example():

@@ -7,16 +7,15 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from playwright.sync_api import sync_playwright
 
 import hornergen
-from hornergen.cli.main import main
 from hornergen.problem.parser import Scope
 from hornergen.progress import silent
 from hornergen.report.sampling import Subject, extremes
 from hornergen.report.typeset import typeset
 from hornergen.solving.driver import solution_of
+from tests.cli.running import run
 from tests.solving.field.cases import COOLING, HEAT
 from tests.solving.problems import TYPE_C, ode, type_c
 
@@ -29,10 +28,6 @@ PROBLEMS = {
     "stiff": (ROBERTSON, {"a": 1e-4, "b": 1e-8, "c": 1e-4}),
     "pde": (HEAT.problem, 1e-5),
 }
-
-
-def run(*arguments):
-    return CliRunner().invoke(main, arguments, catch_exceptions=False)
 
 
 @pytest.fixture(autouse=True)

@@ -52,11 +52,15 @@ class Family:
         for label, contest in self._contests.items():
             sane = sane_bytes(self._options, len(contest.arguments))
             function = None if growth else self._search(label, "speed", sane)
-            if function is None or self._flash(self._smallest_of(label)) > _CRAMPED * sane:
+            if function is None or self._is_cramped(function, _CRAMPED * sane):
                 least = self._smallest_of(label)
                 function = self._search(label, "speed", (growth or 2) * self._flash(least)) or least
             chosen[label] = function
         return self._completed(chosen)
+
+    def _is_cramped(self, quickest: Function, limit: float) -> bool:
+        """The smallest is no larger than the quickest, so it is searched for only where that is over the limit."""
+        return self._flash(quickest) > limit and self._flash(self._smallest_of(quickest.label)) > limit
 
     def _flash(self, function: Function) -> float:
         return cost_of(function.layout, function.steps, self._options).flash

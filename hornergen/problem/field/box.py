@@ -71,6 +71,8 @@ class Box:
         self.start = starts.get(0 if self.is_ode else -1 if time is None else time)
         """Where the initial state is given: on the time axis, or anywhere on the variable of an ODE."""
         self.start_axis = None if self.start is None else len(free)
+        self.has_exact_start = self.is_ode and self.start is not None
+        """Whether the initial state is built into the network, as an ODE's is."""
         self.equations = [self._law(each, "unknown") for each in problem.equations]
         self.conditions = self._with_owners([self._law(each, "at") for each in problem.conditions])
         self.laws = self.equations + [each for each in self.conditions if each.axis != self.time]
@@ -109,10 +111,15 @@ class Box:
     def time_order(self, unknown: int) -> int:
         return 0 if self.time is None else int(self.orders[unknown, self.time])
 
+    def time_order_of(self, read: Read) -> int:
+        return 0 if self.time is None else read.orders[self.time]
+
+    def is_periodic(self, axis: int) -> bool:
+        return any(len({read.at for read in law.reads}) > 1 for law in self.conditions if law.axis == axis)
+
     def needs_odd_points(self, axis: int) -> bool:
         """Along a periodic axis of odd order, some function would vanish at an even number of collocation points."""
-        is_periodic = any(len({read.at for read in law.reads}) > 1 for law in self.conditions if law.axis == axis)
-        return is_periodic and bool(self.orders[:, axis].max() % 2)
+        return self.is_periodic(axis) and bool(self.orders[:, axis].max() % 2)
 
     def determining(self, unknown: int, axis: int, inner: np.ndarray) -> np.ndarray:
         """From the collocation points of a coupled axis, enough points to determine the unknown along it."""

@@ -56,8 +56,8 @@ def _example(box: Box, axis: int, laws: list[Law]) -> str:
     if not lacking:
         return ""
     unknown, order, end = lacking[0]
-    is_periodic = any(len({read.at for read in law.reads}) > 1 for law in laws)
-    return f' Add one such as "{term(unknown, order, end)} = {term(unknown, order, high) if is_periodic else 0}".'
+    value = term(unknown, order, high) if box.is_periodic(axis) else 0
+    return f' Add one such as "{term(unknown, order, end)} = {value}".'
 
 
 def _gives_value(law: Law) -> bool:

@@ -9,6 +9,7 @@ from scipy.interpolate import BSpline
 
 from hornergen.problem.field.box import Box
 from hornergen.problem.field.series import Axis
+from hornergen.reference.solution import divided
 
 
 @dataclass(frozen=True)
@@ -64,10 +65,6 @@ def bases_along(
     if box.needs_odd_points(axis) and (len(knots) + degree) % 2:
         knots = np.insert(knots, 1, knots[:2].mean())
     return Spline(knots, degree + 2).greville()[1:-1], [Spline(knots, degree + n) for n in box.orders[:, axis].tolist()]
-
-
-def divided(breakpoints: np.ndarray, parts: int) -> np.ndarray:
-    return np.append(breakpoints[:-1, None] + np.diff(breakpoints)[:, None] * np.arange(parts) / parts, breakpoints[-1])
 
 
 def _is_periodic_transport(box: Box, axis: int) -> bool:

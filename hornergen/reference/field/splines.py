@@ -21,8 +21,8 @@ from hornergen.problem.field.grids import Grid, along, placed, radau, spread, th
 from hornergen.problem.field.landmarks import Landmarks
 from hornergen.problem.field.series import Axis, Series
 from hornergen.problem.tape import Tape
-from hornergen.reference.field.bases import Ring, Spline, bases_along, divided
-from hornergen.reference.solution import NoReferenceError
+from hornergen.reference.field.bases import Ring, Spline, bases_along
+from hornergen.reference.solution import NoReferenceError, divided
 
 _STAGES = 6
 _MAX_FILL = 40_000_000
@@ -105,8 +105,8 @@ class _System:
                 self.splines[j].append(own[j])
         self._inner, first = inner, box.coupled.start
         self._points = [[box.determining(j, axis, inner[axis]) for axis in box.coupled] for j in unknowns]
-        self._shapes = [(*map(len, inner[:first]), *map(len, own)) for own in self._points]
-        self.sizes = [math.prod(shape) // len(self._shares) for shape in self._shapes]
+        shapes = [(*map(len, inner[:first]), *map(len, own)) for own in self._points]
+        self.sizes = [math.prod(shape) // len(self._shares) for shape in shapes]
         across = sorted(map(len, inner[first:]))[:-1]
         if sum(self.sizes) * len(hint) * 2 * (degree + 2) * math.prod(across) > _MAX_FILL:
             raise NoReferenceError(f"it would need {sum(self.sizes):,} coefficients at once")
@@ -141,7 +141,7 @@ class _System:
         """For each law: its residual and then its partial derivatives."""
         time, outputs = self.box.time, []
         for law, points, tape, matrices in self._laws:
-            reads = [levels[read.unknown][0 if time is None else read.orders[time]] for read in law.reads]
+            reads = [levels[read.unknown][self.box.time_order_of(read)] for read in law.reads]
             grid = spread([times if axis == time else each for axis, each in enumerate(points)])
             outputs.append(tape.stacked(*grid, *map(through, matrices, reads)))
         return outputs
@@ -160,7 +160,7 @@ class _System:
                 placed_block = sparse.csr_array(
                     (data, (row + block.row, columns[read.unknown] + block.col)), (rows[-1],) * 2
                 )
-                power = box.time_order(read.unknown) - (0 if box.time is None else read.orders[box.time])
+                power = box.time_order(read.unknown) - box.time_order_of(read)
                 by_power[power] = by_power.get(power, 0) + placed_block
         solvers = {}
         for root in roots[roots.imag >= 0]:

@@ -43,11 +43,7 @@ def references(
 
 
 def _exact(box: Box, formula: Expr, grid: Grid, orders: Orders) -> np.ndarray:
-    return _tape(formula, tuple(box.variables), orders).stacked(*spread(grid))[0]
-
-
-def _tape(formula: Expr, variables: tuple[Expr, ...], orders: Orders) -> Tape:
-    for variable, order in zip(variables, orders, strict=True):
+    for variable, order in zip(box.variables, orders, strict=True):
         for _ in range(order):
             formula = calculus.partial(formula, variable)
-    return Tape([formula], variables)
+    return Tape([formula], box.variables).stacked(*spread(grid))[0]

@@ -14,7 +14,8 @@ from hornergen.problem.problem import Problem
 from hornergen.progress import Progress
 from hornergen.reference.field.surfaces import Surface, references
 from hornergen.reference.solution import NoReferenceError, Solution
-from hornergen.solving.field.measure import Truth, dense_grid, measure
+from hornergen.solving.field.measure import Truth, dense_grid, error_of_value
+from hornergen.solving.refusals import layout_advice, looser, no_reference, not_met, rounding_advice
 from hornergen.training.field.limits import TooLargeError
 from hornergen.training.field.march import Accuracy, March, StalledError
 from hornergen.training.field.pruning import frames_of, terms_of
@@ -44,7 +45,11 @@ def field_solution(problem: Problem, errors: np.ndarray, is_fixed: bool, progres
     box = Box(problem)
     landmarks = find_landmarks(box)
     pilot = train_pilot(box, landmarks, ROUGHLY if is_fixed else Accuracy(0.02 * errors), progress)
-    surfaces = refer(box, landmarks, pilot, pilot, lambda _: errors, progress).truth.fine
+    return as_solution(box, refer(box, landmarks, pilot, pilot, lambda _: errors, progress).truth.fine)
+
+
+def as_solution(box: Box, surfaces: Sequence[Surface]) -> Solution:
+    """The same reference, with its inputs in the order that they were written."""
 
     def solution(unknown: int, grid: Grid, orders: tuple[int, ...]) -> np.ndarray:
         values = surfaces[unknown]([grid[i] for i in box.written], tuple(orders[i] for i in box.written))
@@ -96,16 +101,14 @@ def groundwork(box: Box, landmarks: Landmarks, tol: np.ndarray, progress: Progre
         if (ground.distance <= np.maximum(0.1 * tol + ground.doubt, ROUNDING_FLOOR * sizes_of(pilot))).all():
             break
     assert ground
-    for j in np.flatnonzero(~(ground.distance + 2 * ground.doubt < 0.9 * tol)).tolist():
-        whole = terms_of(
-            box,
-            j,
-            ground.pilot[j],
-            frames_of(box, j, axes := ground.pilot[j].axes, [[0] * (a.segments - 1) for a in axes]),
-        )
-        errors, place = measure(box, whole.freeze(box.written), j, ground.truth, (), 0)
-        raise unmet(box, j, ground, tol[j], min((each.max for each in errors.values()), default=np.inf), place, False)
-    return ground
+    is_near = ground.distance + 2 * ground.doubt < 0.9 * tol
+    if is_near.all():
+        return ground
+    j = int(is_near.argmin())
+    axes = ground.pilot[j].axes
+    frames = frames_of(box, j, axes, [[0] * (axis.segments - 1) for axis in axes])
+    error, place = error_of_value(box, terms_of(box, j, ground.pilot[j], frames), j, ground.truth, ())
+    raise unmet(box, j, ground, tol[j], error, place, False)
 
 
 def refer(
@@ -135,10 +138,7 @@ def refer(
             coarse = fine, true
     except NoReferenceError as fault:
         if best is None:
-            raise SolveError(
-                f"{box.problem.origin}: no error can be stated, because the reference solver failed: {fault}.\n"
-                "Check the problem there, or give the solution in [exact]."
-            ) from None
+            raise no_reference(box.problem.origin, fault) from None
     assert best
     return best
 
@@ -152,20 +152,18 @@ def _gaps(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> np.ndarr
 
 
 def unmet(box: Box, index: int, ground: Ground, tol: float, error: float, place: str, is_fixed: bool) -> SolveError:
-    name, size, looser = box.names[index], ground.pilot[index].size, f"--tol {float(f'{2 * error:.0e}'):g}"
+    name, size = box.names[index], ground.pilot[index].size
     if is_fixed:
-        advice = f"Raise the degree or the segments, leave both out to have them learned, or use {looser}."
+        advice = layout_advice(error)
     elif error < 1e-10 * size:
-        advice = f"{name} reaches {size:.3g}, so that is about the limit of float64. Use {looser} or more."
+        advice = rounding_advice(name, size, error)
     elif box.problem.exact:
         advice = (
             "The trained solution and [exact] differ there. Check that formula against the equations and conditions."
         )
     else:
         advice = (
-            f"Two solvers disagree by that much, so the solution is too rough or too sensitive there. Use {looser}."
+            "Two solvers disagree by that much, so the solution is too rough or too sensitive there. "
+            f"Use {looser(error)}."
         )
-    return SolveError(
-        f"{box.problem.origin}: the tolerance {tol:g} on {name} was not met. The best error reached is {error:.1e}, "
-        f"at {place}.\n{advice}"
-    )
+    return not_met(box.problem.origin, name, tol, error, place, advice)

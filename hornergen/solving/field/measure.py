@@ -13,6 +13,7 @@ from hornergen.problem.field.grids import Grid, banded, located, placed, through
 from hornergen.problem.field.series import Axis
 from hornergen.reference.field.surfaces import Surface
 from hornergen.solving.measure import EVEN_POINTS
+from hornergen.training.field.terms import Terms
 
 _MOST_POINTS = 1_500_000
 _BETWEEN_POINTS = 1.02
@@ -26,6 +27,12 @@ class Truth:
 
     fine: Sequence[Surface]
     coarse: Sequence[Surface]
+
+
+def even_grid(spans: Sequence[tuple[float, float]]) -> list[np.ndarray]:
+    """The grid that an RMSE is taken on."""
+    count = math.ceil(EVEN_POINTS ** (1 / len(spans)))
+    return [placed(np.array(span), np.linspace(-1, 1, count)) for span in spans]
 
 
 def dense_grid(axes: Sequence[Axis], details: Sequence[Axis] = (), most: int = _MOST_POINTS) -> list[np.ndarray]:
@@ -43,8 +50,7 @@ def measure(
 ) -> tuple[dict[Orders, MeasuredError], str]:
     """The errors by derivative, and where that of the value is largest."""
     axes = [Axis(polynomial.breakpoints[place], polynomial.degrees[place] + 1) for place in box.written]
-    count = math.ceil(EVEN_POINTS ** (1 / len(axes)))
-    even = [placed(np.array(span), np.linspace(-1, 1, count)) for span in box.spans]
+    even = even_grid(box.spans)
     trained, fine, coarse = _surface(polynomial, box.written), truth.fine[unknown], truth.coarse[unknown]
     errors, place = {}, ""
     for orders in derivatives_up_to(highest, len(axes)):
@@ -56,15 +62,22 @@ def measure(
 
         grid = dense_grid(axes, details, _MOST_POINTS // (4 if any(orders) else 1))
         largest, point = _highest(gaps, grid)
-        size = np.abs(trained(even, orders)).max() + np.abs(polynomial.coefficients).max() / math.prod(
+        values = trained(even, orders)
+        size = np.abs(values).max() + np.abs(polynomial.coefficients).max() / math.prod(
             np.diff(axis.breakpoints).min() ** order for axis, order in zip(axes, orders, strict=True)
         )
-        on_even = _without_holes(np.abs(trained(even, orders) - fine(even, orders)))
+        on_even = _without_holes(np.abs(values - fine(even, orders)))
         largest = _BETWEEN_POINTS * max(largest, on_even.max()) + 16 * np.finfo(float).eps * size
         if largest < (1e5 * size + 1e-300 if any(orders) else 1e150):  # or the true derivative has a pole
             errors[box.as_written(orders)] = MeasuredError(float(largest), float(np.sqrt(np.square(on_even).mean())))
         place = place or box.place(point)
     return errors, place
+
+
+def error_of_value(box: Box, terms: Terms, unknown: int, truth: Truth, details: Sequence[Axis]) -> tuple[float, str]:
+    """The largest, which is infinite where the reference is not finite, and its place."""
+    errors, place = measure(box, terms.freeze(box.written), unknown, truth, details, 0)
+    return min((each.max for each in errors.values()), default=math.inf), place
 
 
 def _without_holes(gaps: np.ndarray) -> np.ndarray:

@@ -12,18 +12,20 @@ from hornergen.problem.ode import Ode
 from hornergen.problem.problem import Problem
 from hornergen.problem.settings import Settings
 from hornergen.progress import Progress
+from hornergen.reference.solution import Solution
 from hornergen.solving.field.ground import (
     PROBE_POINTS,
     ROUGHLY,
     ROUNDING_FLOOR,
     Ground,
+    as_solution,
     groundwork,
     refer,
     sizes_of,
     train_pilot,
     unmet,
 )
-from hornergen.solving.field.measure import dense_grid, measure
+from hornergen.solving.field.measure import dense_grid, error_of_value, measure
 from hornergen.solving.solved import Solved
 from hornergen.training.field.compact import retrain
 from hornergen.training.field.fixed import check_settings, train_fixed
@@ -32,7 +34,7 @@ from hornergen.training.field.pruning import frames_of, pruned, shared_derivativ
 from hornergen.training.field.terms import Terms
 
 
-def solve_field(problem: Problem, settings: Settings, progress: Progress) -> Solved:
+def solve_field(problem: Problem, settings: Settings, progress: Progress) -> tuple[Solved, Solution]:
     if len(problem.domain) == 1:
         Ode(problem)  # which checks the equations' structure
     box = Box(problem)
@@ -52,7 +54,10 @@ def solve_field(problem: Problem, settings: Settings, progress: Progress) -> Sol
     unknowns = [_unknown(box, j, each, ground, tol[j], settings) for j, each in enumerate(terms)]
     goals = tol if settings.degree is None else ground.distance + ROUNDING_FLOOR * sizes_of(ground.pilot)
     parameters = sum(int(each.is_free.sum()) for each in terms)
-    return Solved(tuple(unknowns), parameters, ground.method, bool((ground.doubt > 0.1 * goals).any()), tuple(history))
+    solved = Solved(
+        tuple(unknowns), parameters, ground.method, bool((ground.doubt > 0.1 * goals).any()), tuple(history)
+    )
+    return solved, as_solution(box, ground.truth.fine)
 
 
 def _to_tolerance(
@@ -71,10 +76,10 @@ def _to_tolerance(
             progress("Dropping terms", None)
             shared = shared_derivatives(box, j, axes, landmarks.rough, pilot[j], tol[j])
             whole = terms_of(box, j, series, frames_of(box, j, series.axes, shared))
+            wanted = pilot[j](grid)
             for margin in (1.0, 0.85, 0.6):
-                terms = pruned(whole, grid, pilot[j](grid), margin * allowed[j])
-                errors = measure(box, terms.freeze(box.written), j, ground.truth, pilot[j].axes, 0)[0]
-                worst[j] = min((each.max for each in errors.values()), default=np.inf)
+                terms = pruned(whole, grid, wanted, margin * allowed[j])
+                worst[j] = error_of_value(box, terms, j, ground.truth, pilot[j].axes)[0]
                 if worst[j] <= tol[j]:
                     break
             result.append(terms)

@@ -14,7 +14,7 @@ import torch
 from numpy.polynomial import chebyshev, legendre
 from torch import Tensor
 
-from hornergen.problem.field.box import Box, Law, Read
+from hornergen.problem.field.box import Box, Law
 from hornergen.problem.field.grids import Grid, placed, radau, spread, through
 from hornergen.problem.field.series import Axis, Series
 from hornergen.problem.tape import Tape
@@ -144,15 +144,12 @@ class Collocation:
         for rows in self._rows:
             own = [times.view_as(each) if axis == time else each for axis, each in enumerate(rows.inputs)]
             for read, matrices in zip(rows.law.reads, rows.matrices, strict=True):
-                values = levels[read.unknown][self._time_order(read)]
+                values = levels[read.unknown][self.box.time_order_of(read)]
                 for axis, matrix in zip(self.box.coupled, matrices, strict=True):
                     values = _along(matrix, values, axis)
                 own.append(values)
             arguments.append(own)
         return arguments
-
-    def _time_order(self, read: Read) -> int:
-        return 0 if self.box.time is None else read.orders[self.box.time]
 
     def _flat(self, rows: _Rows, values: Tensor) -> Tensor:
         return values.expand(rows.shape).reshape(self._batch, -1)
@@ -166,7 +163,7 @@ class Collocation:
         length, blocks, row = self._length(slab), [], 0
         for rows, arguments in zip(self._rows, self._arguments(coordinates, slab), strict=True):
             for read, matrices, partial in zip(rows.law.reads, rows.matrices, rows.partials(*arguments), strict=True):
-                order = self._time_order(read)
+                order = self.box.time_order_of(read)
                 in_time = self._integral.matrix_power(self.box.time_order(read.unknown) - order) / length**order
                 scales = self._flat(rows, partial.nan_to_num(0.0, 0.0, 0.0))
                 blocks.append(jacobian.Block(row, sum(self._sizes[: read.unknown]), scales, [in_time, *matrices]))

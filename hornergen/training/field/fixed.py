@@ -96,7 +96,7 @@ def _shared(box: Box, settings: Settings, degree: int) -> tuple[list[Axis], list
 
 
 def _soft_conditions(box: Box) -> list[Law]:
-    return [] if box.is_ode and box.start is not None else box.conditions
+    return [] if box.has_exact_start else box.conditions
 
 
 class _Loss:

@@ -11,7 +11,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import sparse
 
-from hornergen.chebyshev import series_to_powers
+from hornergen.chebyshev import chebyshev_terms, differentiation, series_to_powers
 from hornergen.problem.field.series import Axis
 from hornergen.training.basis import basis
 
@@ -81,7 +81,6 @@ def _local(degree: int, left: int, right: int) -> tuple[np.ndarray, np.ndarray]:
             earlier = functions[:, left + right : k]
             functions[:, k] -= earlier @ (earlier.T @ functions[:, k])
         functions[:, k] /= np.linalg.norm(functions[:, k])
-    powers = np.arange(degree + 1)
     ends = [(-1.0, k) for k in range(left)] + [(1.0, k) for k in range(right)]
-    rows = [end ** (powers + k) * np.prod([(powers**2 - i**2) / (2 * i + 1) for i in range(k)], 0) for end, k in ends]
+    rows = [chebyshev_terms(np.array(end), degree + 1) @ differentiation(degree + 1, k) for end, k in ends]
     return functions, np.reshape(rows, (len(ends), degree + 1))

@@ -70,23 +70,23 @@ class March:
             state = self._system.state_after(coordinates, slab)
         return self._joined(slabs)
 
-    def adapt(self, guide: Sequence[Series] = ()) -> list[Series]:
+    def adapt(self) -> list[Series]:
         if self.box.time is None:
-            return self._adapt_steady(guide)
+            return self._adapt_steady()
         while (slabs := self._adapt_in_time(self.box.time)) is None:
             pass
         return self._joined(slabs)
 
-    def _adapt_steady(self, guide: Sequence[Series]) -> list[Series]:
+    def _adapt_steady(self) -> list[Series]:
         slab, failures, is_first = Slab(0.0, 1.0, [[] for _ in self.box.names]), 0, True
         while True:
-            starts = [_sampler(self.box, guide)] if guide else []
+            starts = [_sampler(self.box, self.latest)] if self.latest else []
             coordinates = self._train(slab, [*starts, *_first_guesses(self.box)], 0)
             if is_first and (coordinates is not None or not self.box.problem.nonlinear):
                 self._check_determined(slab, coordinates)
                 is_first = False
             if coordinates is not None:
-                guide, axes = self.latest, self._refined(1)
+                axes = self._refined(1)
                 if axes == self.axes:
                     return self.latest
             elif (failures := failures + 1) > 3 or not self.box.coupled:

@@ -21,7 +21,7 @@ def frames_of(box: Box, unknown: int, axes: Sequence[Axis], shared: Sequence[Seq
     for index, (axis, counts) in enumerate(zip(axes, shared, strict=True)):
         start, order = None, int(box.orders[unknown, index])
         degree = axis.degree
-        if box.is_ode and box.start is not None:
+        if box.has_exact_start:
             if index == box.start_axis:
                 start = int(np.abs(axis.breakpoints - box.start).argmin())
             elif index in box.free:

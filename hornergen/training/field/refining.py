@@ -43,13 +43,12 @@ def refined(box: Box, index: int, axis: Axis, excesses: np.ndarray) -> Axis:
     last, halfway = excesses.T
     if last.max() <= 1:
         return axis
+    is_transport = box.is_periodic(index) and box.orders[:, index].max() == 1
+    if is_transport and axis.segments == 1 and axis.degree < _HIGHEST_FOR_TRANSPORT:
+        return Axis(axis.breakpoints, min(int(1.4 * axis.degree), _HIGHEST_FOR_TRANSPORT))
     lowest = 2 * int(box.orders[:, index].max()) + 5
     when_split = max(_HIGHEST_WHEN_SPLIT if len(box.coupled) < 2 or index in box.free else 9, lowest)
     highest = max(_HIGHEST, lowest) if axis.segments == 1 or index in box.free else when_split
-    if axis.segments == 1 and box.needs_odd_points(index) and box.orders[:, index].max() == 1:
-        highest = _HIGHEST_FOR_TRANSPORT
-        if axis.degree < highest:
-            return Axis(axis.breakpoints, min(int(1.4 * axis.degree), highest))
     fall = np.log(np.maximum(halfway / (last + 1e-300), 1.001)) / (axis.degree / 2)
     needed = axis.degree + np.ceil(np.log(np.maximum(last, 1)) / fall) + 1
     if axis.degree < highest and (needed.max() <= highest or axis.degree < min(highest, 12)):
