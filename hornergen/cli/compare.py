@@ -25,6 +25,7 @@ def compare(problem: Path | None, baseline: tuple[str, ...], epochs: int, as_jso
     checked, settings = problem_and_settings(problem, flags)
     from hornergen.emit.summary import aligned
     from hornergen.solving.comparing import Bench
+    from hornergen.summary import error_heading
 
     with progress_display() as progress:
         bench = Bench(checked, settings, progress)
@@ -38,4 +39,4 @@ def compare(problem: Path | None, baseline: tuple[str, ...], epochs: int, as_jso
         for index, (function, error) in enumerate(score.error.items()):
             first = ("", "", "") if index else (name, f"{score.parameters:,}", f"{score.seconds:.1f}")
             rows.append((*first, function, *("-" if e is None else f"{e:.1e}" for e in (error, score.rmse[function]))))
-    click.echo("\n".join([f"Measured against {bench.model.reference}:", *aligned(rows)]))
+    click.echo("\n".join([f"{error_heading(bench.model)}:", *aligned(rows)]))

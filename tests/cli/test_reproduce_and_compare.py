@@ -2,11 +2,13 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from hornergen.paper import runs
+from hornergen.solving import comparing, driver
 from tests.cli.running import run
 
 
@@ -66,3 +68,14 @@ def test_compare_scores_both_kinds_on_the_users_problem(example, function, param
     assert scores["siren"]["error"][function] > 1e-2
     assert "sigmoid" in run("compare", "--baseline", "sigmoid", "--epochs", "1").stdout
     assert [path.name for path in Path().iterdir()] == ["problem.toml"]
+
+
+@pytest.mark.parametrize(("estimated", "words"), [(False, "measured against"), (True, "estimated from")])
+def test_compare_calls_an_estimate_an_estimate(estimated, words, monkeypatch):
+    def solve(*arguments):
+        model, solution = driver.solve_with_reference(*arguments)
+        return replace(model, estimated=estimated), solution
+
+    monkeypatch.setattr(comparing, "solve_with_reference", solve)
+    run("init")
+    assert words in run("compare", "--baseline", "siren", "--epochs", "1").stdout.splitlines()[0]
