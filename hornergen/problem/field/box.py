@@ -41,6 +41,16 @@ class Law:
     def partials(self) -> list[Expr]:
         return [partial(self.equality.residual, leaf) for leaf in self.leaves]
 
+    @property
+    def reads_one_value(self) -> bool:
+        """Whether it uses one unknown, at one place, and no derivative."""
+        return len(self.reads) == 1 and not any(self.reads[0].orders)
+
+    def solved(self) -> Expr:
+        """What a law with one read gives it. Where the law is not linear, this is a Newton step from zero."""
+        residual, slope = (substitute(e, {self.leaves[0]: ZERO}) for e in (self.equality.residual, *self.partials))
+        return -residual / slope
+
 
 class Box:
     """Solvers order the axes their own way: first the *free* ones, then *time*, then the *coupled* ones.

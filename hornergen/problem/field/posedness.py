@@ -7,7 +7,6 @@ import numpy as np
 
 from hornergen.errors import InputError
 from hornergen.problem.calculus import is_affine
-from hornergen.problem.expression import ZERO, substitute
 from hornergen.problem.field.box import Box, Law
 from hornergen.problem.field.grids import spread
 from hornergen.problem.tape import Tape
@@ -61,7 +60,7 @@ def _example(box: Box, axis: int, laws: list[Law]) -> str:
 
 
 def _gives_value(law: Law) -> bool:
-    return len(law.reads) == 1 and not any(law.reads[0].orders) and is_affine(law.equality.residual, law.leaves)
+    return law.reads_one_value and is_affine(law.equality.residual, law.leaves)
 
 
 def _check_meeting(box: Box, first: Law, second: Law, tol: float) -> None:
@@ -69,8 +68,7 @@ def _check_meeting(box: Box, first: Law, second: Law, tol: float) -> None:
         return
     at = {law.axis: law.reads[0].at for law in (first, second)}
     grid = [np.array([at[axis]]) if axis in at else np.linspace(*span, 33) for axis, span in enumerate(box.spans)]
-    formulas = [-substitute(law.equality.residual, {law.leaves[0]: ZERO}) / law.partials[0] for law in (first, second)]
-    values = Tape(formulas, box.variables).stacked(*spread(grid))
+    values = Tape([first.solved(), second.solved()], box.variables).stacked(*spread(grid))
     gaps = np.nan_to_num(np.abs(values[0] - values[1]) - 1e-12 * np.abs(values[0]))
     if first.axis != second.axis and gaps.max() <= max(tol, 1e-14):
         return

@@ -9,7 +9,7 @@ import numpy as np
 from torch import Tensor
 
 from hornergen.errors import InputError, SolveError
-from hornergen.problem.expression import ZERO, substitute
+from hornergen.problem.expression import ZERO
 from hornergen.problem.field.box import Box
 from hornergen.problem.field.grids import Grid, spread
 from hornergen.problem.field.series import Axis, Series
@@ -218,9 +218,8 @@ def _first_guesses(box: Box) -> list[Sampler]:
     given: list[list[float]] = [[] for _ in box.names]
     middle = [np.mean(span) for span in box.spans]
     for law in box.conditions:
-        if len(law.reads) == 1 and not any(law.reads[0].orders):
-            at_zero = [substitute(each, {law.leaves[0]: ZERO}) for each in (law.equality.residual, *law.partials)]
-            given[law.reads[0].unknown] += Tape([-at_zero[0] / at_zero[1]], box.variables)(*middle)
+        if law.reads_one_value:
+            given[law.reads[0].unknown] += Tape([law.solved()], box.variables)(*middle)
     means = np.nan_to_num([np.mean(each or [0.0]) for each in given], posinf=0, neginf=0)
 
     def guess(constants: np.ndarray) -> Sampler:
