@@ -6,7 +6,7 @@ of an ODE are built in instead.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -64,7 +64,7 @@ def train_fixed(
     loss = _Loss(box, terms, settings)
     start = tensor(np.concatenate([each.weights[each.is_free] for each in terms]))
     if settings.uses_adam:
-        values, jacobian = loss.linearised(start)
+        values, jacobian = loss.residual(start), loss.jacobian(start)
         directions = adam.whitened(jacobian, torch.eye(len(start), dtype=torch.float64), values.norm().item())
         objective = loss.objective if box.problem.nonlinear else _quadratic(values - jacobian @ start, jacobian)
         weights, history = adam.minimise(objective, adam.Coordinates(start, directions, adam.to_rounding), progress)
@@ -99,6 +99,21 @@ def _soft_conditions(box: Box) -> list[Law]:
     return [] if box.has_exact_start else box.conditions
 
 
+@dataclass(frozen=True)
+class _Rows:
+    """One law at its points."""
+
+    values: Tape
+    partials: Tape
+    points: Tensor
+    reads: list[tuple[int, Tensor, Tensor]]
+    """For each: its unknown, the part that is given, and the matrix that the free weights multiply."""
+    scale: float
+
+    def arguments(self, weights: Sequence[Tensor]) -> list[Tensor]:
+        return [*self.points, *(given.addmv(rows, weights[j]) for j, given, rows in self.reads)]
+
+
 class _Loss:
     """Its residual is scaled so that the sum of squares is the loss."""
 
@@ -124,22 +139,25 @@ class _Loss:
             for read in law.reads:
                 own = [np.full(count, read.at) if axis == law.axis else each for axis, each in enumerate(points)]
                 reads.append((read.unknown, *_design(terms[read.unknown], own, read.orders)))
-            tape = Tape([law.equality.residual, *law.partials], [*box.variables, *law.leaves], TORCH)
-            self._laws.append((tape, tensor(points), reads, math.sqrt(weight / count)))
+            leaves = [*box.variables, *law.leaves]
+            tapes = Tape([law.equality.residual], leaves, TORCH), Tape(law.partials, leaves, TORCH)
+            self._laws.append(_Rows(*tapes, tensor(points), reads, math.sqrt(weight / count)))
 
-    def linearised(self, weights: Tensor, with_jacobian: bool = True) -> tuple[Tensor, Tensor]:
-        own, values, blocks = weights.split(self.sizes), [], []
-        for tape, points, reads, scale in self._laws:
-            residual, *partials = tape(*points, *(given.addmv(rows, own[j]) for j, given, rows in reads))
-            values.append(scale * residual)
-            blocks.append(weights.new_zeros((len(residual), len(weights) * with_jacobian)))
-            for (j, _, rows), partial in zip(reads, partials, strict=True) if with_jacobian else ():
-                blocks[-1].split(self.sizes, dim=1)[j].addcmul_(scale * partial[..., None], rows)
-        return torch.cat(values), torch.cat(blocks)
+    def residual(self, weights: Tensor) -> Tensor:
+        own = weights.split(self.sizes)
+        return torch.cat([law.scale * law.values(*law.arguments(own))[0] for law in self._laws])
+
+    def jacobian(self, weights: Tensor) -> Tensor:
+        own, blocks = weights.split(self.sizes), []
+        for law in self._laws:
+            blocks.append(weights.new_zeros((law.points.shape[1], len(weights))))
+            for (j, _, rows), partial in zip(law.reads, law.partials(*law.arguments(own)), strict=True):
+                blocks[-1].split(self.sizes, dim=1)[j].addcmul_(law.scale * partial[..., None], rows)
+        return torch.cat(blocks)
 
     def objective(self, weights: Tensor) -> tuple[Tensor, Tensor]:
         here = weights.detach().requires_grad_()
-        loss = self.linearised(here, with_jacobian=False)[0].square().sum()
+        loss = self.residual(here).square().sum()
         return loss.detach(), torch.autograd.grad(loss, here)[0]
 
 
@@ -168,14 +186,14 @@ def _gauss_newton(loss: _Loss, start: Tensor, progress: Progress) -> tuple[Tenso
 
     def linearise(here: Tensor) -> tuple[Tensor, Correction]:
         progress("Training on the residual", None)
-        values, jacobian = loss.linearised(here)
+        values, jacobian = loss.residual(here), loss.jacobian(here)
         visited.append((values.square().sum().nan_to_num(math.inf, math.inf).item(), here))
         scales = 1 / jacobian.nan_to_num_(0.0, 0.0, 0.0).norm(dim=0).clamp(min=1e-300)
         q, r = torch.linalg.qr(jacobian * scales)
         inverse = scales[:, None] * torch.linalg.pinv(r)
-        return -inverse @ (values @ q), lambda trial: -inverse @ (loss.linearised(trial, False)[0] @ q)
+        return -inverse @ (values @ q), lambda trial: -inverse @ (loss.residual(trial) @ q)
 
     last = gauss_newton(linearise, start, lambda sizes: 1e-9 * sizes.max() + 1e-300, steps=30).coordinates
-    visited.append((loss.linearised(last, False)[0].square().sum().nan_to_num(math.inf, math.inf).item(), last))
+    visited.append((loss.residual(last).square().sum().nan_to_num(math.inf, math.inf).item(), last))
     least, best = min(visited, key=lambda each: each[0])
     return best, [*(each for each, _ in visited[:-1] if math.isfinite(each)), least]
