@@ -1,9 +1,11 @@
 """The `hornergen` command: it finds the subcommands and turns failures into messages and exit statuses."""
 
+import contextlib
 import io
 import sys
+import traceback
 from importlib import import_module
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 
@@ -21,12 +23,35 @@ class Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return getattr(import_module(f"hornergen.cli.{cmd_name}"), cmd_name) if cmd_name in COMMANDS else None
 
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        """Click itself ends quietly, with status 1, where the reader of a pipe has gone."""
+        try:
+            return super().main(*args, **kwargs)
+        except OSError as fault:
+            _exit_after(fault)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except HornergenError as fault:
             click.echo(f"Error: {fault}", err=True)
             ctx.exit(fault.exit_status)
+
+
+def _exit_after(fault: OSError) -> NoReturn:
+    """A stream that cannot be written is closed, or else Python would fail on what it still holds at exit."""
+    is_printing = any(frame.f_code is click.echo.__code__ for frame, _ in traceback.walk_tb(fault.__traceback__))
+    with contextlib.suppress(OSError):
+        click.echo(
+            f"Error: cannot write to standard output: {fault.strerror}" if is_printing else f"Error: {fault}", err=True
+        )
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            with contextlib.suppress(OSError):
+                stream.close()
+    sys.exit(HornergenError.exit_status)
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
