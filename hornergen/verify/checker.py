@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hornergen.errors import SolveError
+from hornergen.lower.bounds.relative import scale_excess
 from hornergen.lower.bounds.trained import TrainedFunction
 from hornergen.lower.plan import Direction, Error, round_up
 from hornergen.lower.precision import Mask, Tensor
@@ -32,7 +33,7 @@ class Finding:
     """The largest distance from the trained model. It is infinite if a result was not a number."""
     at: tuple[float, ...]
     relative: "Finding | None" = None
-    """The same for the relative error, if the file states one."""
+    """The same over the least scale that the solution can have, if the file states a relative error."""
     is_proved: bool = False
     """Whether the model's solving error is, which makes the stated total a bound."""
     monotonicity: Monotonicity | None = None
@@ -88,7 +89,7 @@ def check(
         distances = _distances(columns, wanted, is_beyond)
         finding = _worst(statement.errors[trained.label], distances, points)
         if relative := statement.relative_errors.get(trained.label):
-            scales = (np.abs(wanted) + relative.floor).astype(np.float64)
+            scales = (np.abs(wanted) + relative.floor).astype(np.float64) / scale_excess(trained, relative.floor)
             finding = replace(finding, relative=_worst(relative.parts, distances / scales, points))
         if direction := statement.directions.get(trained.label):
             finding = replace(finding, monotonicity=_monotonicity(direction, points[:, 0], columns))

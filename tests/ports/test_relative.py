@@ -13,7 +13,11 @@ from hornergen.accuracy import Tolerance
 from hornergen.cli.main import main
 from hornergen.errors import InputError, SolveError
 from hornergen.exporting import export_model
+from hornergen.model.frozen import SolvingError
 from hornergen.model.storage import save_model
+from hornergen.verify.checker import check
+from hornergen.verify.runner import Bench
+from hornergen.verifying import read_exported, runner_for
 from tests.lower.models import field
 from tests.ports.sensors import called, of_values, sine
 from tests.targets.running import verified
@@ -92,6 +96,41 @@ def test_a_model_trained_to_a_relative_error_keeps_what_the_dtype_can_of_it(tmp_
     assert "--rtol" not in single.files[0].read_text()
     double = export_model(one_segment, "python", tmp_path, derivatives=0)
     assert relative_error(double) <= double.relative_error["gain"] <= 2e-8
+
+
+def too_large_by(offset, **figures):
+    """The solution is 1 + x, and the model is that plus its whole solving error."""
+    model = of_values("line", "x", "y", lambda x: 1 + x + offset, [0, 1], 1)
+    (output,) = model.outputs
+    errors = {(0,): SolvingError(offset, offset, relative=offset if figures else None)}
+    return replace(model, outputs=(replace(output, errors=errors, **figures),))
+
+
+@pytest.mark.parametrize("figures", [{}, {"tolerance": Tolerance(0, 0.3)}])
+@pytest.mark.parametrize("floor", [0, 0.5])
+def test_a_relative_total_is_over_the_size_of_the_solution_and_not_of_the_model(figures, floor, tmp_path):
+    model, x = too_large_by(0.25, **figures), np.linspace(0, 1, 65)
+    result = export_model(model, "c", tmp_path, tol=0.26 * floor, rtol=0.26, derivatives=0)
+    assert result.relative_parts["y"].parts.solving >= 0.25 / (1 + floor)
+    assert (np.abs(called(result, ["x"], x) - (1 + x)) / (1 + x + floor)).max() <= result.relative_error["y"] <= 0.26
+    assert verified(model, result, count=500).passed
+
+
+def test_verify_takes_a_distance_over_the_least_that_the_solution_can_be(tmp_path):
+    model = too_large_by(0.25)
+    result = export_model(model, "python", tmp_path, rtol=0.26, derivatives=0)
+    lowered = too_large_by(0.25 - 0.01).outputs[0].polynomial
+    other = replace(model, outputs=(replace(model.outputs[0], polynomial=lowered),))
+    verdict = check(runner_for(read_exported(result.files[0]), Bench()), other, count=500)
+    assert verdict.findings["y"].relative.measured == pytest.approx(0.01 / 0.99, rel=1e-3)
+
+
+def test_a_solution_that_may_be_zero_within_its_error_has_no_relative_error(tmp_path):
+    model = too_large_by(0.25)
+    (output,) = model.outputs
+    rough = replace(model, outputs=(replace(output, errors={(0,): SolvingError(1.3, 1.3)}),))
+    with pytest.raises(SolveError, match=r"y was solved only to 1\.30e\+00, more than its least size"):
+        export_model(rough, "c", tmp_path, rtol=0.5)
 
 
 def test_too_rough_a_model_is_refused_with_the_training_that_would_do(tmp_path):

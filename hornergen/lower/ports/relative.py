@@ -5,7 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from hornergen.errors import SolveError
-from hornergen.lower.bounds.relative import least_scales, nearest_to_zero, relative_solving_error
+from hornergen.lower.bounds.relative import (
+    least_scales,
+    nearest_to_zero,
+    relative_solving_error,
+    scale_excess,
+)
 from hornergen.lower.bounds.scheme import OWN_ROUNDING
 from hornergen.lower.bounds.trained import TrainedFunction
 from hornergen.lower.options import Options
@@ -46,8 +51,8 @@ def relative_error(
     bound = max(inside + share * (1 + inside), _at_ends(function, floor, added), at_least)
 
     # These are relative to the trained function, which may be larger than the solution by its own error.
+    factor = scale_excess(trained, floor) * OWN_ROUNDING
     solving = relative_solving_error(trained, floor)
-    factor = (1 + (solving or 0.0)) * OWN_ROUNDING
     return RelativeError(floor, Error(solving, refit * factor, (bound - refit) * factor))
 
 

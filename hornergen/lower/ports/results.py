@@ -9,6 +9,7 @@ import numpy as np
 from hornergen.errors import InputError
 from hornergen.lower.bounds.displacement import intake_error
 from hornergen.lower.bounds.extremes import extremes
+from hornergen.lower.bounds.relative import least_solution_size
 from hornergen.lower.bounds.trained import TrainedFunction
 from hornergen.lower.ir.argument import Argument
 from hornergen.lower.ir.encodings import Fixed
@@ -70,7 +71,7 @@ class Ports:
 
     def _relative(self, function: Function, last_steps: Delivery) -> RelativeError | None:
         floor = self._floor
-        if floor is None or self._trained.least_size + floor == 0:
+        if floor is None or least_solution_size(self._trained) + floor == 0:
             return None
         least = self._trained.least_size
         saturating = [

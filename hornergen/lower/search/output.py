@@ -121,11 +121,11 @@ def _search_for(candidates: Candidates) -> Search:
 def _refuse_if_too_rough(candidates: Candidates) -> None:
     trained = candidates.trained
     solving = candidates.solving
-    if solving is None:
+    if trained.solving_error is None:
         raise SolveError(
             f"--tol cannot bind {trained.label}: training left no error for it, as it is unbounded or was not measured."
         )
-    if round_up(solving) >= candidates.tolerance.level:
+    if solving is None or round_up(solving) >= candidates.tolerance.level:
         raise SolveError(
             f"{trained.label} was solved only to {_solved_to(candidates)}, which leaves nothing of the "
             f"tolerance {candidates.tolerance}. {_retraining(candidates).capitalize()} first."
@@ -151,7 +151,10 @@ def _enter_as_trained(candidates: Candidates) -> None:
 
 
 def _solved_to(candidates: Candidates) -> str:
-    return f"{round_up(candidates.solving or 0):.2e}" + (" relative" if candidates.tolerance.relative else "")
+    if candidates.solving is None:
+        absolute = round_up(candidates.trained.solving_error or 0)
+        return f"{absolute:.2e}, more than its least size and so over 1 relative"
+    return f"{round_up(candidates.solving):.2e}" + (" relative" if candidates.tolerance.relative else "")
 
 
 def _retraining(candidates: Candidates) -> str:
