@@ -6,19 +6,22 @@ from functools import reduce
 
 from flint import arb, arb_mat, arb_poly, ctx
 
+from hornergen.numerics.process import in_turn
+
 _LONGEST_SERIES = 1000
 """Arb cuts every series at a global length. Each of ours has its own, far below this."""
 
 
 @contextlib.contextmanager
 def precision(bits: int) -> Iterator[None]:
-    """Arb's precision is global. Any is sound: with too few bits, balls are wider."""
-    before = ctx.prec, ctx.cap
-    ctx.prec, ctx.cap = bits, _LONGEST_SERIES
-    try:
-        yield
-    finally:
-        ctx.prec, ctx.cap = before
+    """Arb's settings are global, so threads take turns. Any precision is sound: with too few bits, balls are wider."""
+    with in_turn():
+        before = ctx.prec, ctx.cap
+        ctx.prec, ctx.cap = bits, _LONGEST_SERIES
+        try:
+            yield
+        finally:
+            ctx.prec, ctx.cap = before
 
 
 def hull(balls: Iterable[arb]) -> arb:

@@ -10,7 +10,7 @@ from typing import Any
 
 from flint import arb, arb_series
 
-from hornergen.proof.obstacles import UndefinedError
+from hornergen.proof.obstacles import NoProofError, UndefinedError
 
 Value = Any
 """An arb_series, or an arb for what is constant."""
@@ -25,8 +25,20 @@ def first(value: Value) -> arb:
 
 
 def coefficients(value: Value, count: int) -> list[arb]:
-    known = [value] if isinstance(value, arb) else value.coeffs()
+    known = [value] if isinstance(value, arb) else _uncut(value, count).coeffs()
     return known[:count] + [arb(0)] * (count - len(known))
+
+
+def coefficient(value: Value, power: int) -> arb:
+    """Of a power above zero."""
+    return arb(0) if isinstance(value, arb) else _uncut(value, power + 1)[power]
+
+
+def _uncut(series: arb_series, count: int) -> arb_series:
+    """Arb gives zeros for the coefficients beyond its global length, which the caller's own code can change."""
+    if series.prec < count:
+        raise NoProofError("other code lowered flint.ctx.cap during the proof")
+    return series
 
 
 def _divide(numerator: Value, denominator: Value) -> Value:

@@ -10,7 +10,7 @@ from flint import arb, arb_mat, arb_series, ctx
 from hornergen.expression.nodes import Expr
 from hornergen.proof.balls import column, widened
 from hornergen.proof.formulas import Branches, Formulas
-from hornergen.proof.functions import Value, coefficients
+from hornergen.proof.functions import Value, coefficient, coefficients
 from hornergen.proof.obstacles import UndefinedError
 
 Balls = Sequence[arb]
@@ -70,9 +70,9 @@ class System:
             for row, rate_row in enumerate(self._statement.rate_rows):
                 jet[row].append(jet[rate_row][k - 1] / k)
             residuals = self.residuals([arb_series(known, prec=k + 1) for known in leaves])
-            found = inverse * column([arb(0) if isinstance(residual, arb) else residual[k] for residual in residuals])
-            for known, coefficient in zip(jet[len(states) :], found.entries(), strict=True):
-                known.append(coefficient)
+            found = inverse * column([coefficient(residual, k) for residual in residuals])
+            for known, latest in zip(jet[len(states) :], found.entries(), strict=True):
+                known.append(latest)
         return [arb_series(known, prec=degree + 1) for known in leaves]
 
     def along(self, expressions: Sequence[Expr], leaves: Sequence[Value]) -> list[Value]:

@@ -11,6 +11,7 @@ from torch import Tensor
 from hornergen.expression.nodes import OPERATORS, Orders
 from hornergen.expression.tables import Table
 from hornergen.expression.tape import Backend
+from hornergen.numerics.process import in_turn
 
 
 def tensor(values: Any) -> Tensor:
@@ -53,9 +54,10 @@ TORCH = Backend(
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
     """Small tensors gain nothing from threads, and sums must not depend on how many cores there are."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
+    with in_turn():
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)

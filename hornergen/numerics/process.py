@@ -1,0 +1,19 @@
+"""The one lock for settings that belong to the whole process, and not to a thread."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+
+_LOCK = threading.RLock()
+
+
+@contextlib.contextmanager
+def in_turn() -> Iterator[None]:
+    """Around whatever changes such a setting, until it has put it back. It is also a decorator.
+
+    The settings are Arb's precision and series length, torch's number of threads, Matplotlib's style, and the filters
+    of warnings. It also guards the tables that make equal expressions one object. With one lock for all of them, two
+    threads can never each wait for the other.
+    """
+    with _LOCK:
+        yield
