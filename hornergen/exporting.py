@@ -1,7 +1,7 @@
 """Export a model: check the flags, lower it to a plan, emit the plan, and write the files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hornergen.cpus.prices import Cost
@@ -14,6 +14,7 @@ from hornergen.lower.selection import UpToOrder
 from hornergen.lower.widths import cheapest_plan
 from hornergen.model.frozen import FrozenModel
 from hornergen.model.storage import SUFFIX
+from hornergen.progress import Progress, silent
 from hornergen.targets.freshness import fresh_files
 from hornergen.targets.opening import layouts_in_words
 from hornergen.targets.record import Target
@@ -86,6 +87,7 @@ def export_model(
     check: bool = False,
     force: bool = False,
     source: Path | None = None,
+    progress: Progress = silent,
 ) -> Export:
     """Write the model's code into the folder `out`.
 
@@ -114,6 +116,7 @@ def export_model(
         batch=batch,
     )
     request = request_for(model, flags, Path(source).name if source else model.name + SUFFIX)
+    request = replace(request, options=replace(request.options, progress=progress))
     lowered = _lower_what_fits(model, request) if derivatives is None else _lower(model, request)
     plan = lowered.plan
     files = sealed(request.target.emit(plan, lowered.request))

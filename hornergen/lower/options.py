@@ -13,6 +13,7 @@ from hornergen.lower.choices import Abilities, Goal
 from hornergen.lower.ir.values import Word
 from hornergen.lower.selection import Selection
 from hornergen.model.frozen import FrozenModel
+from hornergen.progress import Progress, silent
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,17 @@ class Options:
     """The inputs whose range is one period."""
     monotonic: tuple[str, ...] = ()
     """The functions that must never step the wrong way."""
+    progress: Progress = field(default=silent, compare=False)
 
     def functions_of(self, model: FrozenModel) -> list[TrainedFunction]:
         """The selected ones. Each knows whether its error is to be relative."""
         floors = {label: tolerance.floor for label, tolerance in self.tol.items() if tolerance.relative}
         return [replace(function, floor=floors.get(function.label)) for function in self.selection.of(model)]
+
+    @property
+    def integers(self) -> set[str]:
+        """The inputs and functions that the user declared to be integers."""
+        return {*self.types, *(name for name, bits in self.frac_bits.items() if bits == 0)}
 
     @property
     def prices(self) -> Prices:

@@ -1,7 +1,7 @@
 """Show that the code of one integer input never steps the wrong way, by running it on every input."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -91,13 +91,16 @@ def in_order(values: Array, trained: TrainedFunction, direction: Direction) -> A
     return direction.sign * held
 
 
-def keeps_direction(function: Function, direction: Direction) -> bool:
-    """The function has its ports. The results outside the range count too."""
+def keeps_direction(function: Function, direction: Direction, report: Callable[[float], None]) -> bool:
+    """The function has its ports. The results outside the range count too. `report` is told the share that is done."""
     if function.compact:
         return False
     outside = direction.sign * np.array(function.ends) if function.ends else (-np.inf, np.inf)
     reached = outside[0]
-    for index, inputs in enumerate(_runs_of_inputs(function.layout[0].argument)):
+    argument = function.layout[0].argument
+    low, high = argument.input.low, argument.input.high
+    for index, inputs in enumerate(_runs_of_inputs(argument)):
+        report(float(inputs[0] - low) / (high - low))
         least, most, is_ordered = _results(function, inputs, direction)
         if (index == 0 and least[0] < reached) or not (is_ordered | (most[:-1] <= least[1:])).all():
             return False

@@ -1,20 +1,22 @@
 """Judge the candidates for one function, and keep those that are within its tolerance."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import count
 from typing import Protocol
 
 from hornergen.accuracy import Tolerance
 from hornergen.cpus.prices import Cost
-from hornergen.lower.bounds.relative import relative_solving_error
+from hornergen.lower.bounds.relative import relative_solving_error, scale_excess
 from hornergen.lower.bounds.trained import TrainedFunction
 from hornergen.lower.choices import Goal
 from hornergen.lower.costs import function_cost
 from hornergen.lower.ir.argument import Argument
 from hornergen.lower.ir.encodings import RangeError
 from hornergen.lower.options import Options
-from hornergen.lower.plan import Error, Function
+from hornergen.lower.plan import Direction, Error, Function
 from hornergen.lower.ports.monotonic import keeps_direction
 from hornergen.lower.ports.relative import relative_error
 from hornergen.lower.ports.results import Ports
@@ -65,6 +67,7 @@ class Candidates:
     """Those that are within the tolerance, but must be monotonic and are not."""
     _passed: dict[Function, Cost] = field(default_factory=dict)
     _drafts: dict[Fit | Chords, list[Draft]] = field(default_factory=dict)
+    _checks: Iterator[int] = field(default_factory=lambda: count(1))
 
     @property
     def tolerance(self) -> Tolerance:
@@ -83,7 +86,9 @@ class Candidates:
 
     @property
     def _least_scale(self) -> float:
-        return 1.0 if self.trained.floor is None else self.trained.least_size + self.trained.floor
+        """The trained function's least, lowered by as much as it can exceed the solution's."""
+        floor = self.trained.floor
+        return 1.0 if floor is None else (self.trained.least_size + floor) / scale_excess(self.trained, floor)
 
     @cached_property
     def ports(self) -> Ports:
@@ -120,7 +125,7 @@ class Candidates:
         self.least_error = min(self.least_error, total)
         if total > self.tolerance.level:
             return False
-        if outer.direction and (function in self.out_of_order or not keeps_direction(outer, outer.direction)):
+        if outer.direction and (function in self.out_of_order or not self._keeps(outer, outer.direction)):
             self.out_of_order.add(function)
             return False
         for form in forms_of(function, self.options):
@@ -150,6 +155,11 @@ class Candidates:
         if function is None or function in self.out_of_order:
             return None
         return replace(function, error=self._against_budget(function))
+
+    def _keeps(self, function: Function, direction: Direction) -> bool:
+        """Trying every input can take many seconds, so this reports its progress."""
+        stage = f"Checking that {function.label} is monotonic, candidate {next(self._checks)}"
+        return keeps_direction(function, direction, partial(self.options.progress, stage))
 
     def _drafts_of(self, fit: Fit | Chords) -> list[Draft]:
         allowance = self.budget - _BOUND_OVER_SAMPLE * fit.sampled_error
