@@ -14,10 +14,12 @@ from numpy.typing import ArrayLike
 from hornergen.errors import InputError, suggestion
 from hornergen.model.frozen import FrozenModel, Output, function_name
 from hornergen.model.piecewise import Array, Orders
-from hornergen.model.storage import SUFFIX, load_model, save_model
+from hornergen.model.storage import SUFFIX, save_model
+from hornergen.numerics.process import in_turn
 from hornergen.problem.reading.reader import read_problem
 from hornergen.problem.settings import checked_options, settle
 from hornergen.progress import Progress, silent
+from hornergen.solving.loading import open_model
 from hornergen.summary import file_name, summary
 
 if TYPE_CHECKING:
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
     from hornergen.exporting import Export
 
 PathLike = str | os.PathLike[str]
+_NOT_FLAGS = ("model", "source", "progress")
+"""The arguments of `export_model` that are no options of `Model.export`."""
 
 
 class Model:
@@ -101,12 +105,14 @@ class Model:
     def __repr__(self) -> str:
         return summary(self._frozen)
 
+    @in_turn()
     def _repr_html_(self) -> str:
         """For notebooks."""
         from hornergen.report.page import card
 
         return card(self._frozen)
 
+    @in_turn()
     def report(
         self, path: PathLike | None = None, *, tol: float | None = None, cpu: str = "generic", force: bool = False
     ) -> Path:
@@ -126,7 +132,7 @@ class Model:
         """Generate code as `hornergen export` does. Options are its flags; the result has `files` and `error`."""
         from hornergen.exporting import export_model
 
-        known = [name for name in inspect.signature(export_model).parameters if name not in ("model", "source")]
+        known = [name for name in inspect.signature(export_model).parameters if name not in _NOT_FLAGS]
         if stray := [name for name in options if name not in known]:
             raise InputError(f"export has no option {stray[0]!r}. {suggestion(stray[0], known)}")
         return export_model(self._frozen, target, Path(out), source=self._path, **options)
@@ -157,6 +163,7 @@ class Model:
         return output.polynomial(*inputs, derivative=orders)[()]
 
 
+@in_turn()
 def train(
     problem: PathLike | Mapping[str, Any],
     *,
@@ -202,6 +209,7 @@ def train(
     return Model(solve(checked, settings, progress or silent))
 
 
+@in_turn()
 def from_network(
     network: "nn.Module | Sequence[nn.Module] | Mapping[str, nn.Module]",
     problem: PathLike | Mapping[str, Any],
@@ -222,4 +230,4 @@ def from_network(
 
 def load(path: PathLike) -> Model:
     """Read a model file."""
-    return Model(load_model(Path(path)), Path(path))
+    return Model(open_model(Path(path)), Path(path))

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from hornergen.cli.display import progress_display
 from hornergen.cpus import CPUS
 from hornergen.cpus.generic import GENERIC
 from hornergen.dtypes import DTYPES
@@ -92,14 +93,15 @@ def export(model: Path | None, as_json: bool, **flags: Any) -> None:
     """
     from hornergen.cli.defaults import assignments, model_or_only
     from hornergen.exporting import export_model
-    from hornergen.model.storage import load_model
+    from hornergen.solving.loading import open_model
     from hornergen.targets.opening import aligned, error_table, proved_in_words
 
     for name, convert in _ASSIGNED.items():
         flags[name] = assignments(f"--{name.replace('_', '-')}", flags[name], convert)
     source = model_or_only(model)
-    loaded = load_model(source)
-    result = export_model(loaded, source=source, **flags)
+    loaded = open_model(source)
+    with progress_display() as progress:
+        result = export_model(loaded, source=source, progress=progress, **flags)
     for warning in result.warnings:
         click.echo(f"Warning: {warning}", err=True)
     cpu = CPUS[flags["cpu"]]

@@ -27,10 +27,10 @@ def report(model: Path | None, out: Path | None, tol: float | None, cpu: str, fo
     MODEL may be left out if it is the only one in this folder. The page needs no other file and no network.
     """
     from hornergen.cli.defaults import model_or_only
-    from hornergen.model.storage import load_model
     from hornergen.reporting import write_report
+    from hornergen.solving.loading import open_model
 
     source = model_or_only(model)
     with progress_display() as progress:
-        path = write_report(load_model(source), source, out, tol, cpu, force, progress)
+        path = write_report(open_model(source), source, out, tol, cpu, force, progress)
     click.echo(f"Wrote {path}")

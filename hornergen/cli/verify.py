@@ -33,7 +33,7 @@ def verify(paths: tuple[Path, ...], cpu: str, cc: str | None, cflags: str, as_js
     A PATH is a generated file, a folder of them, or their model. The default is every export in this folder, each
     against the model that it names. With --cpu it also measures flash, RAM, stack and cycles.
     """
-    from hornergen.model.storage import load_model
+    from hornergen.solving.loading import open_model
     from hornergen.verify.checker import check
     from hornergen.verify.runner import Bench
     from hornergen.verifying import runner_for
@@ -41,7 +41,7 @@ def verify(paths: tuple[Path, ...], cpu: str, cc: str | None, cflags: str, as_js
     bench = Bench(CPUS[cpu], cc, _words(cflags))
     verdicts = {}
     for exported, model in _exports_with_models(paths):
-        verdict = check(runner_for(exported, bench), load_model(model))
+        verdict = check(runner_for(exported, bench), open_model(model))
         verdicts[exported.path] = verdict
         if not as_json:
             click.echo("\n".join(_report(exported, verdict, bench.cpu)))

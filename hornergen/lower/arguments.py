@@ -8,6 +8,7 @@ from hornergen.lower.ir.argument import Argument
 from hornergen.lower.ir.encodings import Encoding, Fixed, Floating, RangeError
 from hornergen.lower.ir.intake import Intake
 from hornergen.lower.options import Options
+from hornergen.lower.ports.counts import refuse_unsettled_counts
 from hornergen.lower.ports.formats import holds_half_open, overflow, pinned_format
 from hornergen.lower.ports.integers import Reduced, integer_intake
 from hornergen.lower.ports.monotonic import countable_intake
@@ -22,6 +23,7 @@ _FLOAT_HEADROOM = 4
 
 
 def arguments_of(model: FrozenModel, options: Options) -> tuple[Argument, ...]:
+    refuse_unsettled_counts(model, options)
     functions = options.selection.of(model)
     arguments = []
     for axis, source in enumerate(model.inputs):

@@ -46,8 +46,7 @@ class CoarseInput:
 
 def coarse_inputs(plan: Plan) -> Iterator[CoarseInput]:
     """An input that the user declared to be an integer is left out."""
-    integers = {*plan.options.types, *(name for name, bits in plan.options.frac_bits.items() if bits == 0)}
-    arguments = [argument for argument in plan.arguments if argument.input.name not in integers]
+    arguments = [argument for argument in plan.arguments if argument.input.name not in plan.options.integers]
     for function in plan.functions:
         trained = function.trained
         if not trained.is_value:

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from hornergen.accuracy import Evidence, Tolerance
+from hornergen.model.counts import UnsettledJump
 from hornergen.model.entries import entry, items, rows
 from hornergen.model.frozen import FrozenModel, Input, Output, SolvingError
 from hornergen.model.piecewise import Piecewise
 
 
 def document_of(model: FrozenModel) -> dict[str, Any]:
+    jumps = model.unsettled_jumps
     return {
         "name": model.name,
         "problem": model.problem,
@@ -19,6 +21,7 @@ def document_of(model: FrozenModel) -> dict[str, Any]:
         "reference": model.reference,
         "inputs": [vars(source) for source in model.inputs],
         "outputs": [_output_document(output) for output in model.outputs],
+        **({} if jumps is None else {"unsettled_jumps": [vars(jump) for jump in jumps]}),
         "history": model.history,
     }
 
@@ -48,6 +51,18 @@ def model_from(document: dict[str, Any]) -> FrozenModel:
         settings=entry(document, "settings", dict),
         reference=entry(document, "reference", str),
         history=items(document, "history", float),
+        unsettled_jumps=_unsettled_jumps(document),
+    )
+
+
+def _unsettled_jumps(document: dict[str, Any]) -> tuple[UnsettledJump, ...] | None:
+    if "unsettled_jumps" not in document:
+        return None
+    return tuple(
+        UnsettledJump(
+            entry(jump, "output", str), entry(jump, "input", str), entry(jump, "low", float), entry(jump, "high", float)
+        )
+        for jump in items(document, "unsettled_jumps", dict)
     )
 
 

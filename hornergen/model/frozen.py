@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any, Literal
 
 from hornergen.accuracy import Evidence, Tolerance
+from hornergen.model.counts import UnsettledJump
 from hornergen.model.piecewise import Orders, Piecewise
 
 
@@ -73,6 +74,8 @@ class FrozenModel:
     """What the errors were measured against."""
     history: tuple[float, ...] = ()
     """With a fixed degree, the loss as training went on. Otherwise the steps of the slowest Gauss-Newton solve."""
+    unsettled_jumps: tuple[UnsettledJump, ...] | None = None
+    """At every other count the stated errors hold. None in a file from before counts were looked at."""
 
     def __post_init__(self) -> None:
         names = [part.name for part in self.inputs] + [part.name for part in self.outputs]

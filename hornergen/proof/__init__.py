@@ -10,6 +10,8 @@ Read in this order:
     system                         the equations solved for their highest derivatives, and the solution's series
     switches, states, steps        one step, whose remainder is enclosed
     march, conditions, roots       steps across the domain, from states that meet the conditions
+    spent_roots                    why those steps stop where a tank runs empty
+    ties, sides                    one exact input, which may be on a jump; training uses these too
     segments, jumps, distance      the largest gap between those steps and a model
     prover                         all of it, with more bits where they are needed
     surfaces/                      plain functions of two inputs

@@ -8,10 +8,9 @@ from flint import arb, arb_poly
 from hornergen.model.piecewise import Piecewise
 from hornergen.proof.balls import centred, values_between
 from hornergen.proof.bound import Bound
-from hornergen.proof.jumps import find_jumps, ties
+from hornergen.proof.jumps import at_counts, find_jumps, ties
 from hornergen.proof.march import March
 from hornergen.proof.segments import Segments
-from hornergen.proof.statement import Statement
 from hornergen.proof.steps import Piece
 
 _SLACK = 1.01
@@ -32,16 +31,26 @@ class Overlap:
 
 def overlaps(
     march: March, pieces: Sequence[Piece], output: int, polynomial: Piecewise, least_jump: float
-) -> Iterator[Overlap]:
-    """They cover the domain as it is written, except beside a jump."""
+) -> tuple[list[Overlap], list[float]]:
+    """They cover the domain as it is written, except beside a jump. They come with the counts that are left out."""
     segments = Segments(polynomial)
     joints = [arb.neg_inf(), *map(arb, segments.breakpoints[1:-1]), arb.pos_inf()]
-    for index, jump in find_jumps(segments, pieces, output, least_jump).items():
+    jumps = find_jumps(segments, pieces, output, least_jump)
+    counts = at_counts(march.formulas.statement, segments, pieces, jumps.values()) if jumps else {}
+    points = [(count, outputs) for count, outputs in counts.items() if outputs]
+    for index, jump in jumps.items():
         joints[index] = jump.stretch
-        for t, outputs in ties(march, segments, index, jump):
-            gap = outputs[output] - segments.value(segments.holding(t), arb(t))
-            yield Overlap(arb_poly([outputs[output]]), arb_poly([gap]), arb(t), arb(0), arb(0))
+        points += ties(march, segments, index, jump)
+    found = list(_between_joints(march, pieces, output, segments, joints))
+    for t, outputs in points:
+        gap = outputs[output] - segments.value(segments.holding(t), arb(t))
+        found.append(Overlap(arb_poly([outputs[output]]), arb_poly([gap]), arb(t), arb(0), arb(0)))
+    return found, [count for count, outputs in counts.items() if not outputs]
 
+
+def _between_joints(
+    march: March, pieces: Sequence[Piece], output: int, segments: Segments, joints: Sequence[arb]
+) -> Iterator[Overlap]:
     # Where a written end is no float, the model's own end stands for it.
     written = map(march.formulas.constant, march.formulas.statement.ranges[0])
     stand_ins = []
@@ -60,7 +69,7 @@ def overlaps(
                 yield Overlap(solution, error, piece.origin, start, end)
 
 
-def largest_error(statement: Statement, stretches: Sequence[Overlap], seen: float, floor: float | None = None) -> Bound:
+def largest_error(stretches: Sequence[Overlap], seen: float, floor: float | None = None) -> Bound:
     """By branch and bound. With a `floor`, each error is divided by the solution's magnitude plus that.
 
     No effort is spent on a bound below the error `seen`.
@@ -82,4 +91,4 @@ def largest_error(statement: Statement, stretches: Sequence[Overlap], seen: floa
             pending += [(overlap, start, middle, halvings - 1), (overlap, middle, end, halvings - 1)]
         elif bound > at_most:
             at_most, place = bound, float(overlap.origin + middle)
-    return Bound.of(at_most, at_least, statement.place(place))
+    return Bound.of(at_most, at_least, (place,))

@@ -3,6 +3,7 @@
 A held formula is smooth. It equals the real one only where each branch's argument is within that branch's limits.
 """
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
@@ -12,6 +13,7 @@ from flint import arb, fmpq
 
 from hornergen.expression.nodes import Choice, Expr, Floor, Lookup, Operation, Switch
 from hornergen.expression.tables import Table
+from hornergen.problem.values import as_written
 from hornergen.proof.constants import PI, Rational
 from hornergen.proof.functions import OPERATORS, Value
 from hornergen.proof.obstacles import UndefinedError
@@ -132,8 +134,15 @@ class Formulas:
     def _table(self, table: Table) -> BallTable:
         if table not in self._tables:
             entry = self.statement.problem.written["signals"][table.name]
-            self._tables[table] = BallTable(table, entry, lambda number: self.constant(self.statement.read(number)))
+            self._tables[table] = BallTable(table, entry, self._number, self._cell)
         return self._tables[table]
+
+    def _number(self, written: Any) -> arb:
+        return self.constant(self.statement.read(written)) if isinstance(written, str) else arb(as_written(written))
+
+    def _cell(self, sample: float) -> arb:
+        """A cell of a file was rounded once, to the nearest float, so what was written is within a spacing of it."""
+        return arb(sample, math.ulp(sample)) if sample else arb(0)
 
 
 def _read(table: BallTable, orders: Sequence[int], cells: Sequence[int], *arguments: Value) -> Value:

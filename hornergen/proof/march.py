@@ -9,6 +9,7 @@ from flint import arb
 from hornergen.expression.nodes import Expr
 from hornergen.proof.formulas import Formulas
 from hornergen.proof.obstacles import BeyondScopeError, StuckError, TooWideError, UndecidedError, UndefinedError
+from hornergen.proof.spent_roots import has_spent_a_root
 from hornergen.proof.steps import Piece, Point, Step, Stepper
 from hornergen.proof.system import Balls, System, guess_root
 
@@ -28,6 +29,8 @@ _MOST_STIFF_STEPS = 5000
 """Each takes a few milliseconds. The pace is taken over every so many steps, to refuse early what would need more."""
 _STIFF_DECAY = 0.2
 """A step is limited by stiffness if the fastest mode decays by this share, or more, within it."""
+_DIGITS_OF_A_SPENT_ROOT = 6
+"""A march stops a little short of the place where a root's argument is zero, so it knows only so many."""
 
 
 @dataclass(frozen=True)
@@ -42,13 +45,29 @@ class March:
 
     def pieces(self, start: Point, end: arb, direction: int) -> list[Piece]:
         """They cover every t from the start to the end."""
+        pieces: list[Piece] = []
+        try:
+            self._extend(pieces, start, end, direction)
+        except (StuckError, BeyondScopeError):
+            # Steps shrink and balls widen beside such a root, so any of the limits may be the one that is met.
+            if pieces and has_spent_a_root(self.formulas, pieces):
+                t = float(f"{float(pieces[-1].origin):.{_DIGITS_OF_A_SPENT_ROOT}g}")
+                raise StuckError(
+                    f"near {self.formulas.statement.place(t)}, the solution brings the argument of a root to zero, as "
+                    "when a tank runs empty. The equations are not smooth there, so a proof cannot reach that point. "
+                    "End the domain a little before it",
+                    t,
+                ) from None
+            raise
+        return pieces
+
+    def _extend(self, pieces: list[Piece], start: Point, end: arb, direction: int) -> None:
         stepper = Stepper(self.formulas, self.outputs, direction, self.bits, self.least_scale)
         trial = abs(end - start.t).upper()
         thinnest = arb(2) ** int(np.log2(float(trial) or 1)) / 2**self.bits
         shortest = thinnest * _SHORTEST_STEP
         share = _THICKEST_WITH_STATES if self.formulas.statement.states else _THICKEST_SLIVER
         thickest = share * max(start.t.abs_upper(), end.abs_upper())
-        pieces: list[Piece] = []
         point, system, doubt, sliver = start, None, None, thinnest
         while (left := (direction * (end - point.t)).upper()) > 0 or not pieces:
             try:
@@ -72,7 +91,6 @@ class March:
             self.report(abs(float(step.piece.reach)))
             if abs(step.piece.reach) >= left:
                 break
-        return pieces
 
     def settle(self, point: Point) -> tuple[System, Point]:
         """Guess the branches and the root that are taken at a point. A smooth step then checks them."""
@@ -122,7 +140,7 @@ class March:
             )
         if left > _MOST_STEPS * step and len(pieces) > _MOST_STIFF_STEPS / 5:
             raise BeyondScopeError(
-                f"it changes so quickly at {self._place(point)} that a proof would take about {left / step:.0e} steps"
+                f"its steps are so short at {self._place(point)} that a proof would take about {left / step:.0e}"
             )
 
     def estimate_decay(self, point: Point, direction: int) -> float:

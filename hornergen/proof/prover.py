@@ -78,13 +78,11 @@ class Prover:
         bounds = []
         for index, output in enumerate(model.outputs):
             self._progress("Bounding the model's error", index / len(model.outputs))
-            stretches = list(overlaps(march, pieces, index, output.polynomial, seen[index]))
-            bound = largest_error(self._statement, stretches, seen[index])
+            stretches, unsettled = overlaps(march, pieces, index, output.polynomial, seen[index])
+            bound = replace(largest_error(stretches, seen[index]), unsettled_counts=tuple(unsettled))
             if output.tolerance and output.tolerance.relative:
                 share = output.errors[(0,)].relative or 0.0
-                bound = replace(
-                    bound, relative=largest_error(self._statement, stretches, share, output.tolerance.floor)
-                )
+                bound = replace(bound, relative=largest_error(stretches, share, output.tolerance.floor))
             bounds.append(bound)
         return bounds
 

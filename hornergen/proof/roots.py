@@ -7,6 +7,7 @@ import numpy as np
 from flint import arb, arb_poly
 
 from hornergen.model.frozen import FrozenModel
+from hornergen.proof.formulas import Formulas
 from hornergen.proof.functions import coefficients
 from hornergen.proof.march import March
 from hornergen.proof.obstacles import UndefinedError
@@ -19,27 +20,32 @@ _NEARBY = 0.01
 
 
 def on_the_models_root(model: FrozenModel | None, march: March, start: Point) -> Point:
-    statement = march.formulas.statement
-    if model is None or statement.is_quasilinear:
+    if model is None or march.formulas.statement.is_quasilinear:
         return start
+    points = (replace(start, highest=guess) for guess in root_guesses(model, march.formulas, start.t, start.highest))
+    return min(points, key=lambda point: _mismatch(model, march, point))
+
+
+def root_guesses(model: FrozenModel, formulas: Formulas, t: arb, default: list[arb]) -> list[list[arb]]:
+    """At the highest derivatives. Those that are outputs are the model's. The first is the user's, or the default."""
+    statement = formulas.statement
     polynomials = {formula: output.polynomial for formula, output in zip(statement.outputs, model.outputs, strict=True)}
     given = {}
     for row, leaf in enumerate(statement.highest):
         if polynomial := polynomials.get(statement.problem.value_of(leaf.name)):
-            given[row] = arb(float(polynomial(float(start.t), derivative=leaf.orders)))
+            given[row] = arb(float(polynomial(float(t), derivative=leaf.orders)))
     rows = range(len(statement.highest))
     others = [] if len(given) == len(rows) else [[arb(plain)] * len(rows) for plain in _PLAIN_GUESSES]
-    guesses = [[given.get(row, guess[row]) for row in rows] for guess in (_users_guess(march, start), *others)]
-    return min((replace(start, highest=guess) for guess in guesses), key=lambda point: _mismatch(model, march, point))
+    return [[given.get(row, guess[row]) for row in rows] for guess in (_users_guess(formulas, t) or default, *others)]
 
 
-def _users_guess(march: March, start: Point) -> list[arb]:
-    formulas, statement = march.formulas, march.formulas.statement
+def _users_guess(formulas: Formulas, t: arb) -> list[arb] | None:
+    statement = formulas.statement
     try:
-        branches = formulas.branches(statement.guesses, statement.inputs, [start.t])[0]
-        return formulas.held(statement.guesses, statement.inputs, branches)([start.t])
+        branches = formulas.branches(statement.guesses, statement.inputs, [t])[0]
+        return formulas.held(statement.guesses, statement.inputs, branches)([t])
     except UndefinedError:
-        return start.highest
+        return None
 
 
 def _mismatch(model: FrozenModel, march: March, start: Point) -> float:

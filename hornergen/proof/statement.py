@@ -1,5 +1,6 @@
 """What is to be proved about: the problem, parsed again from its text with no number rounded."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ from hornergen.expression.tokens import Source
 from hornergen.expression.traversal import find
 from hornergen.problem.problem import Problem
 from hornergen.problem.values import as_written
-from hornergen.proof.constants import ExactNumerals, exactly, is_linear, slope
+from hornergen.proof.constants import NOUGHT, ExactNumerals, exactly, is_linear, slope
 from hornergen.proof.obstacles import BeyondScopeError
 
 
@@ -28,8 +29,7 @@ class Statement:
         ranges = {**problem.written["domain"], **problem.written["parameters"]}
         self.inputs: list[Expr] = [variable(name) for name in problem.inputs]
         self.ranges = [[self.read(end) for end in ranges[name]] for name in problem.inputs]
-        self.equations = self._residuals("equations", at_points=False)
-        self.conditions = self._residuals("conditions", at_points=True)
+        self.equations = self._residuals(problem.document["equations"], at_points=False)
         formulas = problem.document.get("outputs", {})
         self.outputs = [self.read(text) for text in formulas.values()] or list(problem.outputs.values())
         self.guesses = [self.read(problem.document.get("guess", {}).get(name, 0)) for name in problem.unknowns]
@@ -39,8 +39,45 @@ class Statement:
         self.jet: list[Expr] = [*self.states, *self.highest]
         """All that the equations can see of the solution at one point."""
         self.leaves = [*self.inputs, *self.jet]
-        if not set(find(Derivative, *self.equations, *self.outputs)) <= set(self.jet):
+        is_a_pde = len(problem.domain) > 1 and any(map(any, problem.orders.values()))
+        if not is_a_pde and not set(find(Derivative, *self.equations, *self.outputs)) <= set(self.jet):
             raise BeyondScopeError("a derivative cancels out of the equations in float64, but not as they are written")
+
+    @cached_property
+    def conditions(self) -> list[Expr]:
+        """Those of a PDE cannot be read."""
+        return self._residuals(self.problem.document.get("conditions", []), at_points=True)
+
+    @cached_property
+    def events(self) -> list[Expr]:
+        """The residual of `until`, if there is one."""
+        return self._residuals([self.problem.until.source.text] if self.problem.until else [], at_points=False)
+
+    @property
+    def implicit_equations(self) -> list[Expr]:
+        """Those that `explicit` cannot use."""
+        return self._eliminated[1]
+
+    def explicit(self, expression: Expr) -> Expr:
+        """With a formula in place of each highest derivative that the equations give one for."""
+        return ExactNumerals().substituted(expression, self._eliminated[0])
+
+    @cached_property
+    def _eliminated(self) -> tuple[dict[Expr, Expr], list[Expr]]:
+        """An equation gives a formula if it is linear in the one highest derivative that it has left."""
+        substituted = ExactNumerals().substituted
+        solved: dict[Expr, Expr] = {}
+        left = list(self.equations)
+        while True:
+            for equation in left:
+                unknowns = [leaf for leaf in find(Derivative, equation) if leaf in self.highest]
+                if len(unknowns) == 1 and is_linear(equation, unknowns):
+                    break
+            else:
+                return solved, left
+            (leaf,) = unknowns
+            solved[leaf] = exactly(-substituted(equation, {leaf: NOUGHT}) / slope(equation, leaf))
+            left = [substituted(other, solved) for other in left if other is not equation]
 
     @cached_property
     def rate_rows(self) -> list[int]:
@@ -66,10 +103,13 @@ class Statement:
         return exactly(parse_expression(Source(self.problem.origin, as_written(value)), self._scope))
 
     def place(self, *point: float) -> str:
-        """A point, as a message gives it."""
-        return ", ".join(f"{name} = {value:.10g}" for name, value in zip(self.problem.inputs, point, strict=True))
+        return place_in_words(self.problem, point)
 
-    def _residuals(self, key: str, at_points: bool) -> list[Expr]:
-        sources = [Source(self.problem.origin, text) for text in self.problem.document.get(key, [])]
+    def _residuals(self, texts: list[str], at_points: bool) -> list[Expr]:
+        sources = [Source(self.problem.origin, text) for text in texts]
         parsed = [parse_equalities(source, self._scope, at_points=at_points) for source in sources]
         return [exactly(residual) for residuals in parsed for residual in residuals]
+
+
+def place_in_words(problem: Problem, point: Sequence[float]) -> str:
+    return ", ".join(f"{name} = {value:.10g}" for name, value in zip(problem.inputs, point, strict=True))

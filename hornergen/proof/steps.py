@@ -37,6 +37,8 @@ class Piece:
     jet: list[arb_poly]
     outputs: list[arb_poly]
     is_sliver: bool
+    first_states: list[arb]
+    """At the origin. A sliver's polynomials are wider, as they hold the states all along it."""
 
     @property
     def times(self) -> arb:
@@ -118,7 +120,8 @@ class Stepper:
         first_argument = len(jet) + len(self._outputs)
         length, doubt = self._before_a_switch(system, polynomials[first_argument:], length, shortest)
         reach = self._direction * length
-        piece = Piece(start.t, reach, polynomials[: len(jet)], polynomials[len(jet) : first_argument], False)
+        outputs = polynomials[len(jet) : first_argument]
+        piece = Piece(start.t, reach, polynomials[: len(jet)], outputs, False, start.states.box)
         states = self._states_after(system, start, series, remainders, reach)
         end = Point(start.t + reach, states, [polynomial(reach) for polynomial in piece.jet[len(states.box) :]])
         return Step(piece, end, _short((trial * min(possible, _MOST_GROWTH**2 * trial)).sqrt()), doubt)
@@ -216,7 +219,7 @@ class Stepper:
         choices = self._formulas.branches(self._outputs, statement.leaves, point)
         values = [self._formulas.held(self._outputs, statement.leaves, branches)(point) for branches in choices]
         outputs = [arb_poly([hull(options)]) for options in zip(*values, strict=True)]
-        piece = Piece(start.t, reach, [arb_poly([ball]) for ball in jet], outputs, True)
+        piece = Piece(start.t, reach, [arb_poly([ball]) for ball in jet], outputs, True, start.states.box)
         moved = start.states
         if count:
             image = [centre + reach * rate for centre, rate in zip(moved.centre.entries(), rates, strict=True)]

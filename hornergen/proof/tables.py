@@ -1,6 +1,5 @@
 """Signals and maps, with their samples enclosed and their interpolation worked out again in balls."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
@@ -11,12 +10,15 @@ from flint import arb, arb_poly
 from hornergen.expression.tables import Table
 from hornergen.proof.functions import Value
 
+Reader = Callable[[Any], arb]
+
 
 class BallTable:
-    def __init__(self, table: Table, entry: Any, read: Callable[[Any], arb]) -> None:
-        """`entry` is the table as the problem gives it, and `read` encloses a number that is written there."""
+    def __init__(self, table: Table, entry: Any, read: Reader, read_cell: Reader) -> None:
+        """`entry` is the table as the problem gives it. The readers enclose a number there, and one of its file."""
         self._interpolation = table.interpolation
-        self.knots, self._values = _samples(table, entry if isinstance(entry, Mapping) else {"file": entry}, read)
+        entry = entry if isinstance(entry, Mapping) else {"file": entry}
+        self.knots, self._values = _samples(table, entry, read, read_cell)
         if table.arity == 1:
             self._widths = [right - left for left, right in pairwise(self.knots[0])]
             rises = [right - left for left, right in pairwise(self._values)]
@@ -63,17 +65,17 @@ class BallTable:
         return left + secant * (at[axis] - knots[cell])
 
 
-def _samples(table: Table, entry: Mapping[str, Any], read: Callable[[Any], arb]) -> tuple[list[list[arb]], Any]:
+def _samples(table: Table, entry: Mapping[str, Any], read: Reader, read_cell: Reader) -> tuple[list[list[arb]], Any]:
     """The rising knots of each argument, and an array of the values."""
     if "file" in entry:
-        values = np.frompyfunc(_around, 1, 1)(table.values)
+        values = np.frompyfunc(read_cell, 1, 1)(table.values)
     else:
         values = np.frompyfunc(read, 1, 1)(np.array(entry["y"], dtype=object))
     if "step" in entry:
         start, step = read(entry.get("start", 0)), read(entry["step"])
         return [[start + index * step for index in range(len(values))]], values
     if "file" in entry:
-        return [[_around(knot) for knot in axis.tolist()] for axis in table.knots], values
+        return [[read_cell(knot) for knot in axis.tolist()] for axis in table.knots], values
     listed = [entry["x"]] if np.ndim(entry["x"][0]) == 0 else entry["x"]
     knots = [[read(knot) for knot in axis] for axis in listed]
     for axis, along in enumerate(knots):
@@ -81,11 +83,6 @@ def _samples(table: Table, entry: Mapping[str, Any], read: Callable[[Any], arb])
             along.reverse()
             values = np.flip(values, axis)
     return knots, values
-
-
-def _around(sample: float) -> arb:
-    """A cell of a file was rounded once, to the nearest float, so what was written is within a spacing of it."""
-    return arb(sample, math.ulp(sample)) if sample else arb(0)
 
 
 def _spline_slopes(widths: list[arb], secants: list[arb]) -> list[arb]:

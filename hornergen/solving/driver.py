@@ -13,6 +13,7 @@ from hornergen.progress import Progress
 from hornergen.reference.solution import Solution
 from hornergen.solving import refusals
 from hornergen.solving.budget import ErrorBudget
+from hornergen.solving.counts import with_counts_settled
 from hornergen.solving.kinds import solver_for
 from hornergen.solving.solver import Measurement, ReferenceCheck, Solver
 from hornergen.training.core.backend import one_thread
@@ -83,7 +84,7 @@ def freeze(solver: Solver, check: ReferenceCheck, trained: Trained, measured: Me
         )
         for index, name in enumerate(problem.outputs)
     ]
-    return FrozenModel(
+    model = FrozenModel(
         name=problem.name,
         inputs=tuple(inputs),
         outputs=tuple(outputs),
@@ -93,3 +94,4 @@ def freeze(solver: Solver, check: ReferenceCheck, trained: Trained, measured: Me
         reference=check.method,
         history=solver.monitor.slowest_solve if settings.degree is None else trained.history,
     )
+    return with_counts_settled(model, [problem], check.solution)

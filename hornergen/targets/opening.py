@@ -76,7 +76,8 @@ def _on_solving(plan: Plan) -> str:
     if len(plan.proved) < len(plan.functions):
         sentences.append(f"For the others it is {sampled}.")
     values = [function.trained.output for function in plan.functions if function.is_proved]
-    if any(-1 in along for output in values for along in output.polynomial.continuity):
+    real = [axis for axis, source in enumerate(plan.model.inputs) if source.name not in plan.options.integers]
+    if any(-1 in output.polynomial.continuity[axis] for output in values for axis in real):
         sentences.append("Nearer to a jump than 1e-14 of the largest input, the result may be that of either side.")
     return " ".join(sentences)
 

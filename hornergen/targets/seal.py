@@ -40,7 +40,7 @@ class Seal:
 
 def blank_seal(model: FrozenModel, command: str) -> Seal:
     """What an emitter puts in one of its files, for `sealed` to complete."""
-    trained = document_of(replace(model, history=()))
+    trained = document_of(replace(model, history=(), unsettled_jumps=None))
     return Seal(checksum_of({"model": trained, "command": command, "version": __version__})[:_DIGITS])
 
 

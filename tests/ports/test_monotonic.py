@@ -1,11 +1,13 @@
 """Code that never steps the wrong way."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from hornergen.cli import display
 from hornergen.cli.main import main
 from hornergen.errors import InputError, SolveError
 from hornergen.exporting import export_model
@@ -66,6 +68,16 @@ def test_an_input_of_32_bits_loses_only_the_bits_that_the_tolerance_can_spare(tm
     assert np.abs(values - np.sqrt(np.minimum(x, 4))).max() <= result.error["y"] <= 1e-5
     with pytest.raises(SolveError, match="needs over 16,777,216 values of x"):
         export_model(root, "c", tmp_path, dtype="q31", tol=1e-7, monotonic="y", derivatives=0)
+
+
+def test_the_command_shows_how_far_it_is_through_the_inputs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(display, "_LINE_EVERY_SECONDS", 0)
+    save_model(of_values("root", "x", "y", np.sqrt, [1, 2, 4], 14), tmp_path / "root.horner.json")
+    run = CliRunner().invoke(main, "export --target c --dtype q31 --tol 5e-5 --monotonic y --derivatives 0 --json")
+    shares = re.findall(r"Checking that y is monotonic, candidate 1: (\d+)%", run.stderr)
+    assert 0 == int(shares[0]) < int(shares[-1]) <= 100
+    assert json.loads(run.stdout)["error"]["y"] <= 5e-5
 
 
 def test_a_function_that_turns_is_refused_with_the_place(tmp_path):

@@ -31,7 +31,7 @@ def test_one_nudged_coefficient_shows_in_the_bound(segment, power):
     assert bound_on(TYPE_C, good).at_most < 1e-13
     assert 0.98e-9 < nudged.at_least <= nudged.at_most < 1.02e-9
     assert nudged.at_most > 0.9999e-9
-    assert segment / 2 <= float(nudged.place.removeprefix("t = ")) <= (segment + 1) / 2
+    assert segment / 2 <= nudged.point[0] <= (segment + 1) / 2
 
 
 @pytest.mark.parametrize(
@@ -92,6 +92,21 @@ def test_a_float_that_is_exactly_on_a_jump_must_take_the_right_side(relation):
     right, wrong = (at_one, after_one) if relation == ">=" else (after_one, at_one)
     assert right.at_most < 1e-15
     assert wrong.at_least > 0.99
+
+
+@pytest.mark.parametrize("relation", [">", ">="])
+@pytest.mark.parametrize(("threshold", "count"), [("60.3", 603), ("0.3", 3), ("0.075", 0.75)])
+def test_a_count_on_a_jump_must_take_the_right_side_though_no_ball_can_tell(relation, threshold, count):
+    problem = ode(f"y = piecewise(t*0.1 {relation} {threshold}, 1, 0)", "", (0, 1023))
+    on, after = (bound_on(problem, stairs(0, place, 1023)) for place in (count, math.nextafter(count, 1023)))
+    right, wrong = (on, after) if relation == ">=" else (after, on)
+    assert right.at_most < 1e-15
+    assert wrong.at_least > 0.99
+
+
+def test_a_count_where_a_state_meets_its_threshold_is_reported_as_unsettled():
+    problem = ode("y' = 0.1", "y(0) = 0", (0, 10), outputs={"on": "step(y - 0.3)"})
+    assert bound_on(problem, stairs(0, 3, 10)).unsettled_counts == (3,)
 
 
 def test_a_relative_error_is_bounded_where_the_value_is_small():

@@ -99,8 +99,29 @@ def test_an_error_that_tightening_does_not_cure_is_refused(monkeypatch):
 )
 def test_what_cannot_be_proved_is_refused_before_training(monkeypatch, problem, obstacle):
     monkeypatch.setattr(driver, "solve_with_reference", lambda *_: pytest.fail("it trained"))
-    with pytest.raises(hornergen.SolveError, match=rf"{obstacle}.*\nIt can be trained without --prove"):
+    with pytest.raises(hornergen.SolveError, match=rf"{obstacle}.*\nTry it without --prove"):
         hornergen.train(problem, prove=True)
+
+
+@pytest.mark.parametrize(("outflow", "end"), [("sqrt(h)", 4), ("sqrt(max(h, 0))", 5), ("max(h, 0)^0.5", 9)])
+def test_a_tank_is_proved_until_just_before_it_is_empty(outflow, end):
+    with pytest.raises(hornergen.SolveError, match=r"near t = 4, .* root to zero.* End the domain a little before"):
+        hornergen.train(ode(f"h' = -{outflow}/2", "h(0) = 1", (0, end)), prove=True)
+    assert hornergen.train(ode(f"h' = -{outflow}/2", "h(0) = 1", (0, 3.99)), prove=True).proved["h"]
+
+
+@pytest.mark.parametrize(
+    ("problem", "reason"),
+    [
+        (ode("y = k*step(t - 0.3)", "", (0, 1), parameters={"k": [1, 2]}), "a jump in a function of two inputs"),
+        (ode("y = step(t - 0.3)", "", (0.3, 1)), r"at the very end of the domain, t = 0\.3\. Move that end"),
+        (ode("y = step(t + 1e6 - 1000000.3)", "", (0, 1)), r"jumps near t = 0\.3.*, and training cannot place"),
+    ],
+)
+def test_a_jump_that_cannot_be_proved_is_named_as_the_reason(problem, reason):
+    with pytest.raises(hornergen.SolveError, match=rf"{reason}.*\nIt can be trained without --prove, and"):
+        hornergen.train(problem, prove=True)
+    assert hornergen.train(problem).error["y"] <= 1e-6
 
 
 def test_a_singular_start_exits_1_and_writes_no_model():
@@ -150,3 +171,8 @@ def test_each_command_calls_only_the_value_proved():
 def test_a_header_states_the_exception_beside_a_jump(formula, jumps):
     hornergen.train(ode(f"y = {formula}", "", (0, 1)), prove=True).export("python", name="own", derivatives=0)
     assert ("Nearer to a jump" in " ".join(Path("own.py").read_text().split())) is jumps
+
+
+def test_a_header_states_no_exception_for_an_integer_input():
+    model = hornergen.train(ode("y = step(t - 3)", "", (0, 9)), prove=True)
+    assert "Nearer" not in model.export("c", type={"t": "uint8"}, derivatives=0).files[0].read_text()

@@ -8,14 +8,12 @@ from itertools import count, pairwise, product
 import numpy as np
 from flint import arb, arb_mat
 
-from hornergen.expression.nodes import Derivative, Expr
-from hornergen.expression.traversal import find
+from hornergen.expression.nodes import Expr
 from hornergen.model.frozen import FrozenModel, Output
 from hornergen.problem.problem import Problem
 from hornergen.progress import Progress
 from hornergen.proof.balls import precision, widened
 from hornergen.proof.bound import Bound
-from hornergen.proof.constants import NOUGHT, ExactNumerals, exactly, is_linear, slope
 from hornergen.proof.formulas import Formulas
 from hornergen.proof.obstacles import BeyondScopeError, NoProofError, UndefinedError
 from hornergen.proof.statement import Statement
@@ -41,7 +39,9 @@ class SurfaceProver:
         if any(map(any, problem.orders.values())):
             raise BeyondScopeError(f"it has derivatives, and more than one input ({', '.join(problem.inputs)})")
         self._statement = Statement(problem)
-        self._formulas = _explicit_outputs(self._statement)
+        if self._statement.implicit_equations:
+            raise BeyondScopeError("it is implicit, and has two inputs")
+        self._formulas = [self._statement.explicit(output) for output in self._statement.outputs]
         self._progress = progress
 
     def look_ahead(self) -> None:
@@ -58,23 +58,6 @@ class SurfaceProver:
                     bound = replace(bound, relative=relative)
                 bounds.append(bound)
         return bounds
-
-
-def _explicit_outputs(statement: Statement) -> list[Expr]:
-    """As formulas of the inputs alone. Each equation in turn must be linear in the one unknown that it has left."""
-    substituted = ExactNumerals().substituted
-    solved: dict[Expr, Expr] = {}
-    while len(solved) < len(statement.highest):
-        for equation in (substituted(equation, solved) for equation in statement.equations):
-            unknowns = find(Derivative, equation)
-            if len(unknowns) == 1 and is_linear(equation, unknowns):
-                solved[unknowns[0]] = exactly(
-                    -substituted(equation, {unknowns[0]: NOUGHT}) / slope(equation, unknowns[0])
-                )
-                break
-        else:
-            raise BeyondScopeError("it is implicit, and has two inputs")
-    return [substituted(output, solved) for output in statement.outputs]
 
 
 @dataclass(frozen=True)
@@ -122,10 +105,10 @@ class _Search:
                 break
             for half in halves(cell.box, axis):
                 self._add(self._part(cell, half))
-        place = self._formulas.statement.place(*(float(side.middle) for side in cell.box))
+        point = tuple(float(side.middle) for side in cell.box)
         if cell.obstacle:
-            raise NoProofError(f"at {place}, {cell.obstacle}")
-        return Bound.of(bound, self._at_least, place)
+            raise NoProofError(f"at {self._formulas.statement.place(*point)}, {cell.obstacle}")
+        return Bound.of(bound, self._at_least, point)
 
     def _patches(self) -> Iterator[_Cell]:
         """The outer ones carry on to the written ends, which may be a rounding beyond the model's."""
