@@ -56,7 +56,6 @@ def test_each_comparison_holds_on_its_threshold_and_at_the_ends(relation, thresh
         (ode("y = ceil(t*0.1)", "", (-20, 70)), lambda n: math.ceil(n * TENTH)),
         (ode("y = mod(t*0.1, 0.3)", "", (0, 30)), lambda n: n % 3 * TENTH),
         (ode("y = ceil(t/10) - floor(t/10) + t", "", (0, 30)), lambda n: n + (n % 10 > 0)),
-        (ode("y = piecewise(t*0.1 + 1e7 > 10000060.3, t, 0)", "", (0, 700)), lambda n: n * (n > 603)),
         (ode("y = sign(sin(pi*t/5))", "", (0, 30)), lambda n: 1 if n % 10 <= 5 else -1),
         (ode("y = floor(log10(t))", "", (1, 1000)), lambda n: len(str(n)) - 1),
         (ode("y = s(1.2 - t*0.1)", "", (0, 12), signals=HELD), lambda n: 1 + sum(n <= k for k in (1, 5, 6, 9))),
@@ -91,9 +90,13 @@ def test_a_count_of_quarters_is_right_too():
     assert model([0.75, 0.75 + 2**-28]).tolist() == [0, 1]
 
 
-def test_the_polynomials_stay_where_they_were_when_a_breakpoint_moves():
-    model = hornergen.train(ode("y = piecewise(t*0.1 + 1e7 > 10000060.3, t^2, t)", "", (0, 700)), tol=1e-8)
-    assert_right(model, lambda n: n * n if n > 603 else n)
+@pytest.mark.parametrize("relation", [">", ">="])
+@pytest.mark.parametrize("offset", [10**7, 10**9])
+def test_terms_that_cancel_move_a_breakpoint_far_and_leave_its_polynomials_where_they_were(relation, offset, tmp_path):
+    condition = f"t*0.1 {relation} {offset + 60}.3 - {offset}"
+    model = hornergen.train(ode(f"y = piecewise({condition}, t^2, t)", "", (0, 700)), tol=1e-7)
+    assert_right(model, lambda n: n * n if RELATIONS[relation](n, 603) else n)
+    assert model.export("c", tmp_path, type={"t": "uint16"}, derivatives=0).files
 
 
 @pytest.mark.parametrize(
