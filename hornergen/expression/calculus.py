@@ -1,6 +1,5 @@
 """Symbolic derivatives. Across a kink they are one-sided: a Choice is differentiated branch by branch."""
 
-import math
 from collections.abc import Callable, Sequence
 
 from hornergen.expression.nodes import (
@@ -12,38 +11,15 @@ from hornergen.expression.nodes import (
     Floor,
     Lookup,
     Operation,
+    Precise,
     Switch,
-    apply,
     choice,
     derivative,
     lookup,
     variable,
 )
+from hornergen.expression.operators import OPERATORS
 from hornergen.expression.traversal import walk
-
-# Each rule gives f'(a) from the argument a and the value f = f(a).
-_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
-    "neg": lambda a, f: -ONE,
-    "sin": lambda a, f: apply("cos", a),
-    "cos": lambda a, f: -apply("sin", a),
-    "tan": lambda a, f: 1 + f * f,
-    "asin": lambda a, f: 1 / apply("sqrt", 1 - a * a),
-    "acos": lambda a, f: -1 / apply("sqrt", 1 - a * a),
-    "atan": lambda a, f: 1 / (1 + a * a),
-    "sinh": lambda a, f: apply("cosh", a),
-    "cosh": lambda a, f: apply("sinh", a),
-    "tanh": lambda a, f: 1 - f * f,
-    "asinh": lambda a, f: 1 / apply("sqrt", a * a + 1),
-    "acosh": lambda a, f: 1 / apply("sqrt", a * a - 1),
-    "atanh": lambda a, f: 1 / (1 - a * a),
-    "exp": lambda a, f: f,
-    "expm1": lambda a, f: f + 1,
-    "log": lambda a, f: 1 / a,
-    "log1p": lambda a, f: 1 / (1 + a),
-    "sqrt": lambda a, f: 0.5 / f,
-    "erf": lambda a, f: 2 / math.sqrt(math.pi) * apply("exp", -(a * a)),
-    "erfc": lambda a, f: -2 / math.sqrt(math.pi) * apply("exp", -(a * a)),
-}
 
 
 def partial(root: Expr, leaf: Expr, one: Expr = ONE) -> Expr:
@@ -88,9 +64,11 @@ def _slope(node: Expr, operand_slopes: list[Expr]) -> Expr:
         return ZERO
     match node:
         case Operation():
-            return _slope_of_operation(node, operand_slopes[0], operand_slopes[-1])
+            return OPERATORS[node.operator].slope(node, *node.arguments, *operand_slopes)
         case Choice():
             return choice(node.switch, *operand_slopes[1:])
+        case Precise():
+            return operand_slopes[0]
         case Lookup():
             return _slope_of_lookup(node, operand_slopes)
     return ZERO  # a Switch or a Floor is constant between its jumps
@@ -101,21 +79,3 @@ def _slope_of_lookup(node: Lookup, argument_slopes: list[Expr]) -> Expr:
     for axis, argument_slope in enumerate(argument_slopes):
         slope += lookup(node.table, _one_higher(node.orders, axis), *node.arguments) * argument_slope
     return slope
-
-
-def _slope_of_operation(f: Operation, da: Expr, db: Expr) -> Expr:
-    """Of f(a) or f(a, b), given the slopes of a and b."""
-    a, b = f.arguments[0], f.arguments[-1]
-    match f.operator:
-        case "add" | "sub":
-            return apply(f.operator, da, db)
-        case "mul":
-            return da * b + a * db
-        case "div":
-            return (da - f * db) / b
-        case "pow":
-            through_exponent = ZERO if db is ZERO else f * apply("log", a) * db
-            return b * a ** (b - 1) * da + through_exponent
-        case "atan2":
-            return (b * da - a * db) / (a * a + b * b)
-    return _SLOPES[f.operator](a, f) * da

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
 
-from hornergen.expression.nodes import ELEMENTARY, ZERO, Expr, apply, floor, where
+from hornergen.expression.nodes import ARITHMETIC, ZERO, Expr, apply, floor, where
+from hornergen.expression.operators import OPERATORS
 
 PIECEWISE = "piecewise"
 """The parser reads this one itself, as its arguments include comparisons."""
@@ -46,7 +47,7 @@ _RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch"
 _INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 
 FUNCTIONS: dict[str, Function] = {
-    **{name: Function(partial(apply, name)) for name in ELEMENTARY},
+    **{name: Function(partial(apply, name)) for name in OPERATORS if name not in ARITHMETIC},
     **{f"arc{name}": Function(partial(apply, f"a{name}")) for name in _INVERTIBLE},
     **{name: Function(partial(_reciprocal, of)) for name, of in _RECIPROCALS.items()},
     "atan2": Function(partial(apply, "atan2"), arity=2),

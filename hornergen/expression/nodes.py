@@ -9,7 +9,7 @@ import math
 import operator
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Any, Literal, TypeVar, cast
 from weakref import WeakValueDictionary
 
 from hornergen.expression.tables import Table
@@ -17,22 +17,19 @@ from hornergen.expression.tables import Table
 Orders = tuple[int, ...]
 """How often a function is differentiated by each of its variables."""
 
-ELEMENTARY = (
-    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
-    *("exp", "expm1", "log", "log1p", "sqrt", "erf", "erfc", "atan2"),
-)
-"""Smooth functions that have the same name in `math`, NumPy or SciPy, and torch. Each has a slope in `calculus`."""
-
-OPERATORS: dict[str, Callable[..., Any]] = {
+ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,
     "div": operator.truediv,
     "neg": operator.neg,
-    "pow": math.pow,
-    **{name: getattr(math, name) for name in ELEMENTARY},
 }
-"""What each operator does to plain floats."""
+"""The operators that Python's own signs carry out, on floats and arrays alike."""
+
+
+def on_floats(name: str) -> Callable[..., float]:
+    """What an operator does to plain floats. Any that is not arithmetic has the same name in `math`."""
+    return ARITHMETIC.get(name) or getattr(math, name)
 
 
 class Expr:
@@ -118,7 +115,7 @@ class PointValue(Expr):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Operation(Expr):
-    """One of the OPERATORS, applied to its arguments."""
+    """One of the operators in `operators.py`, applied to its arguments."""
 
     operator: str
     arguments: tuple[Expr, ...]
@@ -160,6 +157,16 @@ class Choice(Expr):
     def with_operands(self, *operands: Expr) -> Expr:
         return choice(*operands)
 
+    @property
+    def picks(self) -> Literal["greater", "lesser"] | None:
+        """Which of its two branches it always takes, if it is a `max`, an `abs` or a `min`. It is then continuous."""
+        if not isinstance(self.switch, Switch):
+            return None
+        argument = self.switch.argument
+        if argument is self.if_true - self.if_false or (argument is self.if_true and self.if_false is -argument):
+            return "greater"
+        return "lesser" if argument is self.if_false - self.if_true else None
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Floor(Expr):
@@ -193,6 +200,20 @@ class Lookup(Expr):
     def jumps_along(self, axis: int) -> bool:
         """Whether it may jump from one cell to the next along this argument."""
         return self.table.jumps_at_knots(self.orders[axis])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Precise(Expr):
+    """Its argument, evaluated with more digits wherever float64 cancels, as (exp(x) - 1)/x does beside zero."""
+
+    argument: Expr
+
+    @property
+    def operands(self) -> tuple[Expr, ...]:
+        return (self.argument,)
+
+    def with_operands(self, *operands: Expr) -> Expr:
+        return precise(*operands)
 
 
 Node = TypeVar("Node", bound=Expr)
@@ -244,6 +265,10 @@ def floor(argument: Expr) -> Expr:
     return _shared(Floor, argument)
 
 
+def precise(argument: Expr) -> Expr:
+    return _shared(Precise, argument) if argument.operands else argument
+
+
 def switch(argument: Expr) -> Expr:
     if isinstance(argument, Number):
         return ONE if argument.value >= 0 else ZERO
@@ -269,7 +294,7 @@ def apply(name: str, *operands: Expr | float) -> Expr:
     constants = [argument.value for argument in arguments if isinstance(argument, Number)]
     if len(constants) == len(arguments):
         try:
-            return number(OPERATORS[name](*constants))
+            return number(on_floats(name)(*constants))
         except (ArithmeticError, ValueError):
             return number(math.nan)
     return _simplified(name, arguments[0], arguments[-1]) or _shared(Operation, name, arguments)

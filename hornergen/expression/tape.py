@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from hornergen.expression.cancellation import CancellingFormula
 from hornergen.expression.nodes import (
-    ELEMENTARY,
-    OPERATORS,
     Choice,
     Expr,
     Floor,
@@ -18,24 +17,31 @@ from hornergen.expression.nodes import (
     Number,
     Operation,
     Orders,
+    Precise,
     Switch,
+    on_floats,
 )
+from hornergen.expression.operators import OPERATORS
 from hornergen.expression.tables import Table
 from hornergen.expression.traversal import walk
 
 _NO_OPERAND = -1
 _MOST_OPERANDS = 3
+_LISTED = -2
+"""In place of a step's last operand, where its first is a list of them all."""
 
 
 @dataclass(frozen=True)
 class Backend:
     """How one array library carries out each kind of node."""
 
-    number: Callable[[float], Any]
+    number: Callable[[Any], Any]
     operators: Mapping[str, Callable[..., Any]]
     choose: Callable[[Any, Any, Any], Any]
     floor: Callable[[Any], Any]
     table: Callable[[Table, Orders], Callable[..., Any]]
+    as_array: Callable[[Any], np.ndarray] | None = np.asarray
+    """From its values to NumPy's. None where they are not numbers, so that more digits would mean nothing."""
 
     def function_of(self, node: Expr) -> Callable[..., Any]:
         """From the values of a node's operands to its own."""
@@ -50,33 +56,32 @@ class Backend:
                 return self.table(node.table, node.orders)
             case Floor():
                 return self.floor
+            case Precise():
+                return lambda argument: argument
         raise TypeError(f"{node!r} has no value: it must be among the tape's leaves")
+
+    def corrected(self, formula: CancellingFormula, value: Any, *inputs: Any) -> Any:
+        """The value of a formula in float64, with the entries that have lost their digits worked out again."""
+        assert self.as_array
+        better = formula.where_it_cancels([self.as_array(each) for each in inputs])
+        is_better = np.isfinite(better)
+        return self.choose(self.number(is_better) > 0, self.number(better), value) if is_better.any() else value
 
 
 def _is_not_negative(argument: Any) -> Any:
     return argument >= 0
 
 
-def _special(name: str, values: Any) -> Any:
-    from scipy import special  # slow to import, and seldom needed
-
-    return getattr(special, name)(values)
-
-
 NUMPY = Backend(
     number=np.float64,
-    operators={
-        **OPERATORS,
-        **{name: getattr(np, name, partial(_special, name)) for name in ELEMENTARY},
-        "pow": np.power,
-    },
+    operators={name: operator.on_arrays for name, operator in OPERATORS.items()},
     choose=np.where,
     floor=np.floor,
     table=Table.on_arrays,
 )
 FLOATS = Backend(
     number=float,
-    operators=OPERATORS,
+    operators={name: on_floats(name) for name in OPERATORS},
     choose=lambda condition, if_true, if_false: if_true if condition else if_false,
     floor=lambda argument: float(math.floor(argument)),
     table=Table.on_floats,
@@ -99,6 +104,11 @@ class Tape:
         self._steps: list[Any] = []
         for node in computed:
             operands = [slots[operand] for operand in node.operands]
+            if isinstance(node, Precise) and backend.as_array:
+                formula = CancellingFormula(node.argument, leaves)
+                operands += [slots[leaf] for leaf in formula.inputs]
+                self._steps.append((partial(backend.corrected, formula), operands, _LISTED, _LISTED))
+                continue
             padding = [_NO_OPERAND] * (_MOST_OPERANDS - len(operands))
             self._steps.append((backend.function_of(node), *operands, *padding))
         self._outputs = [slots[output] for output in outputs]
@@ -122,6 +132,8 @@ class Tape:
                 push(function(slots[first]))
             elif third == _NO_OPERAND:
                 push(function(slots[first], slots[second]))
+            elif third == _LISTED:
+                push(function(*(slots[operand] for operand in first)))
             else:
                 push(function(slots[first], slots[second], slots[third]))
         return [slots[slot] for slot in self._outputs]

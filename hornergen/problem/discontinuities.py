@@ -6,19 +6,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hornergen.errors import InputError
+from hornergen.expression.intervals import Interval
 from hornergen.expression.nodes import (
     Derivative,
     Expr,
     Floor,
     Lookup,
-    Number,
-    Operation,
     PointValue,
     Switch,
     Variable,
     variable,
 )
-from hornergen.expression.ranges import RANGES, Interval
+from hornergen.expression.operators import sharp_places
+from hornergen.expression.ranges import RANGES
+from hornergen.expression.sharpness import Growth, Sharp
 from hornergen.expression.tape import Tape
 from hornergen.expression.traversal import find, unknowns_in, walk
 from hornergen.numerics.grids import open_mesh
@@ -28,10 +29,6 @@ from hornergen.problem.problem import Problem
 
 MAX_FLOOR_JUMPS = 50_000
 """Each jump needs a segment, and a model has at most twice this many."""
-_PULSE_MAKERS = ("exp", "div", "pow", "tanh", "erf", "erfc", "atan")
-"""The operators that can make a narrow pulse out of a smooth argument."""
-_STEP_MAKERS = ("div", "tanh", "erf", "erfc", "atan")
-"""Those that can make a steep step. One is seen from far away, but two can cancel everywhere except between them."""
 _STEEP = 20
 """A step that is less than this many times narrower than the range is too broad to hide anything."""
 _CUTS_IN_A_CELL = 4
@@ -78,7 +75,7 @@ def find_discontinuities(problem: Problem) -> dict[str, Discontinuities]:
         for name, cuts in _step_cuts(problem, node, depends_on[node]):
             found[name].pulse_cuts += cuts
     for node in nodes:
-        if isinstance(node, Operation) and node.operator in _PULSE_MAKERS and depends_on.get(node):
+        if _smooth_features(node) and depends_on.get(node):
             for name, cuts in _pulse_cuts(problem, node, depends_on[node]):
                 found[name].pulse_cuts += cuts
         elif isinstance(node, Switch | Floor | Lookup):
@@ -175,8 +172,14 @@ def _pulse_cuts(problem: Problem, term: Expr, inputs: Sequence[str]) -> Iterator
         yield name, scan[pulse_cuts(profile)].tolist()
 
 
+def _smooth_features(node: Expr) -> list[Sharp]:
+    """The places where a node can make a narrow pulse or a steep step with no kink."""
+    return [place for place in sharp_places(node) if place.distance()]
+
+
 def _may_be_a_step(node: Expr) -> bool:
-    return isinstance(node, Operation) and node.operator in _STEP_MAKERS and not isinstance(node.operands[-1], Number)
+    """One steep step is seen from far away, but two can cancel everywhere except between them."""
+    return any(not isinstance(place, Growth) for place in _smooth_features(node))
 
 
 def _step_cuts(problem: Problem, term: Expr, inputs: Sequence[str]) -> Iterator[tuple[str, list[float]]]:

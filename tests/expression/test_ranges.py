@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from hornergen.expression.functions import FUNCTIONS
+from hornergen.expression.intervals import Interval
 from hornergen.expression.nodes import lookup, variable, where
-from hornergen.expression.ranges import RANGES, Interval
+from hornergen.expression.ranges import RANGES
 from hornergen.expression.tables import Table
 from hornergen.expression.tape import Tape
 

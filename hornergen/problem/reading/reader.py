@@ -13,6 +13,7 @@ from hornergen.expression.scope import Scope
 from hornergen.expression.tokens import Source
 from hornergen.expression.traversal import find
 from hornergen.problem import values
+from hornergen.problem.limits import with_precise_limits
 from hornergen.problem.overshoot import overshoot_warning
 from hornergen.problem.problem import Equality, Problem
 from hornergen.problem.reading.checks import check_outputs, check_problem
@@ -93,7 +94,7 @@ def _build(sections: Sections, default_name: str, folder: Path) -> Problem:
     )
     check_problem(problem)
     check_outputs(problem, outputs)
-    return problem
+    return with_precise_limits(problem)
 
 
 def _name(sections: Sections, default: str) -> str:

@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hornergen.expression.nodes import OPERATORS, Orders
+from hornergen.expression.nodes import Orders
+from hornergen.expression.operators import OPERATORS
 from hornergen.expression.tables import Table
 from hornergen.expression.tape import Backend
 from hornergen.numerics.process import in_turn
@@ -48,6 +49,7 @@ TORCH = Backend(
     choose=torch.where,
     floor=torch.floor,
     table=_table,
+    as_array=lambda values: torch.as_tensor(values, dtype=torch.float64).detach().numpy(),
 )
 
 

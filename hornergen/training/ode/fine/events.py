@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hornergen.expression.ranges import Interval
+from hornergen.expression.intervals import Interval
 from hornergen.numerics.floats import EPSILON, finite_or_zero
 from hornergen.numerics.scanning import crossings, refined
 from hornergen.problem.discontinuities import check_floor_jumps

@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from hornergen.expression import calculus
-from hornergen.expression.nodes import Derivative, Expr, Lookup, Number, Operation
+from hornergen.expression.nodes import Derivative, Expr, Lookup, Operation
+from hornergen.expression.operators import sharp_places
 from hornergen.expression.traversal import find, walk
 from hornergen.numerics.floats import EPSILON, TINY, finite_or_zero
 from hornergen.numerics.scanning import divided, midpoints, refined
@@ -23,7 +24,6 @@ _CELLS_OF_A_SEGMENT = 32
 """A lone segment is cut into the first number of cells, and each of many into at least the second."""
 _LARGEST_CHANGE = 1 / 4
 """Of a function's size on the segment. One that changes less in every cell is too broad for collocation to miss."""
-_HIGHEST_GENTLE_POWER = 4
 _STANDS_OUT = 1e3
 """Times its median. Between collocation points, the residual of a smooth equation keeps well within this."""
 _HARMLESS = 1e-9
@@ -32,21 +32,11 @@ _JET_ROUNDING = 16 * EPSILON
 """Of the size of an entry of the jet."""
 
 
-def _is_sharp(node: Expr) -> bool:
-    """Whether it can make a thin feature out of gentle arguments."""
-    match node:
-        case Operation("add" | "sub" | "mul" | "neg") | Operation("div", (_, Number())):
-            return False
-        case Operation("pow", (_, Number(exponent))):
-            return not (exponent.is_integer() and 0 <= exponent <= _HIGHEST_GENTLE_POWER)
-    return isinstance(node, Operation)
-
-
 class FeatureSampler:
     """Chooses points along a solution, so that no function in some expressions does much between two of them."""
 
     def __init__(self, ode: Ode, expressions: Sequence[Expr], branch_leaves: Sequence[Expr] = ()) -> None:
-        sharp = [node for node in walk(expressions) if _is_sharp(node)]
+        sharp = [node for node in walk(expressions) if isinstance(node, Operation) and sharp_places(node)]
         self._knots = []
         table_arguments = []
         for table in find(Lookup, *expressions):
@@ -57,14 +47,9 @@ class FeatureSampler:
         self._sharp_count = len(sharp)
         self._profile = Profile(ode, [*sharp, *table_arguments], branch_leaves)
 
-    @property
-    def is_needed(self) -> bool:
-        """Whether the expressions have any function that could hide a feature."""
-        return bool(self._sharp_count or self._knots)
-
     def samples(self, fine: FineSolution) -> np.ndarray | None:
         """None where there is nothing that collocation could have missed."""
-        if not self.is_needed:
+        if not (self._sharp_count or self._knots):
             return None
         cells = max(_CELLS // fine.segments, _CELLS_OF_A_SEGMENT)
         even = divided(fine.nodes, cells)
@@ -96,6 +81,8 @@ class ResidualCheck:
     def __init__(self, ode: Ode, residuals: Sequence[Expr], branch_leaves: Sequence[Expr] = ()) -> None:
         self._ode = ode
         self._sampler = FeatureSampler(ode, residuals, branch_leaves)
+        operators = {node.operator for node in find(Operation, *residuals)}
+        self._calls_functions = bool(operators - {"add", "sub", "mul", "neg"} or find(Lookup, *residuals))
         equations = [residuals[index] for index in ode.defining_equations]
         slopes = list(map(calculus.partial, equations, ode.highest))
         self._profile = Profile(ode, [*equations, *slopes], branch_leaves)
@@ -131,7 +118,7 @@ class ResidualCheck:
 
     def rounding(self, fine: FineSolution) -> np.ndarray:
         """Shape (segments, unknowns): how far the rounding of its equation can move each unknown over a segment."""
-        if not self._sampler.is_needed:
+        if not self._calls_functions:
             return np.zeros((fine.segments, len(self._ode.names)))
         t = midpoints(fine.nodes)
         ranges = self._profile.around(fine, t, EPSILON * np.abs(fine.jet(self._ode.jet_entries, t)))

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from hornergen.expression.intervals import Interval
 from hornergen.expression.nodes import Expr
-from hornergen.expression.ranges import RANGES, Interval
+from hornergen.expression.ranges import RANGES
 from hornergen.expression.tape import Tape
 from hornergen.problem.ode.structure import Ode
 from hornergen.training.ode.fine.solution import FineSolution

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebval
 from torch import Tensor
 
-from hornergen.expression.ranges import Interval
+from hornergen.expression.intervals import Interval
 from hornergen.numerics.basis import Bases
 from hornergen.numerics.chebyshev import CLENSHAW_FROM, chebyshev_terms, clustered, differentiation
 from hornergen.problem.ode.structure import JetEntry
