@@ -11,6 +11,9 @@ from scipy import sparse
 from hornergen.numerics.chebyshev import chebyshev_terms, differentiation
 from hornergen.numerics.grids import Grid, banded, locate, map_to_segments, mode_product
 
+_AT_ONCE = 1024
+"""Scattered points. Each takes a number for every term of all but one axis."""
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:
@@ -44,6 +47,10 @@ class Axis:
         vandermonde = chebyshev.chebvander(chebyshev.chebpts1(self.degree + 1), self.degree)
         return self.block_diagonal(np.linalg.inv(vandermonde)[None])
 
+    def width_at(self, points: np.ndarray) -> np.ndarray:
+        """Return the width of the segment that each point is in."""
+        return 2 * locate(self.breakpoints, points).half_width
+
     def with_degree(self, degree: int) -> "Axis":
         """The axis itself if it has that degree, so that a series on it need not be interpolated again."""
         return self if degree == self.degree else Axis(self.breakpoints, degree)
@@ -61,10 +68,14 @@ class Axis:
 
     def at(self, points: np.ndarray, order: int = 0) -> sparse.csr_array:
         """From coefficients to a derivative at the points."""
-        terms = self.degree + 1
+        segments, terms = self.terms_at(points, order)
+        return banded(terms, segments * (self.degree + 1), self.size)
+
+    def terms_at(self, points: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return each point's segment, and a row with a derivative of each of that segment's terms there."""
         location = locate(self.breakpoints, points)
-        by_u = chebyshev_terms(location.u, terms) @ differentiation(terms, order)
-        return banded(by_u / location.half_width[:, None] ** order, location.segment * terms, self.size)
+        by_u = chebyshev_terms(location.u, self.degree + 1) @ differentiation(self.degree + 1, order)
+        return location.segment, by_u / location.half_width[:, None] ** order
 
 
 def nodes_of(axes: Sequence[Axis]) -> list[np.ndarray]:
@@ -89,6 +100,22 @@ class Series:
         orders = orders or [0] * len(grid)
         matrices = [axis.at(points, order) for axis, points, order in zip(self.axes, grid, orders, strict=True)]
         return mode_product(matrices, self.coefficients)
+
+    def at_points(self, points: np.ndarray, orders: Sequence[int] | None = None) -> np.ndarray:
+        """Return the values at scattered points, which have a row for each axis; or those of a derivative."""
+        orders = orders or [0] * len(points)
+        segments, terms = zip(*map(Axis.terms_at, self.axes, points, orders), strict=True)
+        patches = np.asarray(np.ravel_multi_index(segments, [axis.segments for axis in self.axes]))
+        in_order = np.argsort(patches, kind="stable")
+        starts = np.union1d(np.flatnonzero(np.diff(patches[in_order])) + 1, np.arange(0, len(patches), _AT_ONCE))
+        by_patch = self.by_patch
+        values = np.zeros(len(patches))
+        for part in np.split(in_order, starts)[1:]:
+            sums = np.tensordot(terms[0][part], by_patch[tuple(along[part[0]] for along in segments)], axes=1)
+            for along in terms[1:]:
+                sums = np.einsum("pk,pk...->p...", along[part], sums)
+            values[part] = sums
+        return values
 
     def on(self, axes: Sequence[Axis]) -> "Series":
         """Interpolated on other patches or to other degrees."""

@@ -38,15 +38,16 @@ def _depends_on_event(problem: Problem, argument: Expr) -> bool:
 
 def where_used(problem: Problem, node: Expr) -> Expr:
     """An expression that is positive where the node counts, and zero where no branch that is taken has it."""
-    return _uses_in(problem.expressions, node)
+    return uses_in(problem.expressions, node)
 
 
 def only_where_used(expressions: Sequence[Expr], node: Expr, value: Expr) -> Expr:
     """The value where the node counts in these expressions, and NaN where no branch that is taken has it."""
-    return where(-_uses_in(expressions, node), math.nan, value)
+    return where(-uses_in(expressions, node), math.nan, value)
 
 
-def _uses_in(expressions: Sequence[Expr], node: Expr) -> Expr:
+def uses_in(expressions: Sequence[Expr], node: Expr) -> Expr:
+    """Return what `where_used` does, for these expressions alone."""
     uses: dict[Expr, Expr] = {node: ONE}
     for other in walk(expressions, [node]):
         if isinstance(other, Choice):

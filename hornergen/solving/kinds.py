@@ -8,6 +8,7 @@ from hornergen.problem.discontinuities import find_discontinuities
 from hornergen.problem.problem import Problem
 from hornergen.problem.sampled.structure import can_be_swept
 from hornergen.problem.settings import Settings
+from hornergen.sharpness.first_check import check_known_formulas
 from hornergen.solving.solver import Solver
 from hornergen.training.core.monitor import Monitor
 
@@ -24,6 +25,7 @@ def solver_for(problem: Problem, settings: Settings, monitor: Monitor) -> Solver
             "this is not linear in the unknowns, and the optimizer lstsq needs it to be",
             advice="Leave the optimizer out: the default, gauss-newton, solves nonlinear problems.",
         )
+    check_known_formulas(problem)
     if len(problem.inputs) == 1 and not problem.until:
         from hornergen.solving.ode.solver import OdeSolver
 

@@ -10,6 +10,8 @@ _NEAR_ROUNDING = 1e-10
 """An error below this share of an output's size is put down to float64, whose roundings add up over a solve."""
 _LAYOUT_TO_BLAME = 10
 """A layout that the user fixed is the cause of an error this many times the inherited one."""
+_DOUBT_TO_BLAME = 0.3
+"""A sharp place is named as the cause where its doubt is over this share of the error."""
 _BEYOND_ANY_LAYOUT = 1e-12
 """No layout brings an error much below this share of an output's size."""
 
@@ -44,6 +46,12 @@ def _not_met(solver: Solver, check: ReferenceCheck, errors: np.ndarray, places: 
     tolerance = solver.wanted[worst]
     reached = f"{error:.1e} relative" if tolerance.relative else f"{error:.1e}"
     unavoidable = _LAYOUT_TO_BLAME * check.disagreement[worst] + _BEYOND_ANY_LAYOUT * size
+    doubt = check.doubts[worst]
+    if doubt.size > _DOUBT_TO_BLAME * error:
+        return SolveError(
+            f"{solver.problem.origin}: the error of {name} cannot be held within {tolerance} at {doubt.place}.\n"
+            f"{doubt.cause}"
+        )
     if solver.settings.fixes_layout and error > unavoidable:
         advice = f"Raise the degree or the segments, leave both out to have them learned, or use {flag}."
     elif error < _NEAR_ROUNDING and tolerance.relative:

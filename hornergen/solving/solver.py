@@ -17,6 +17,7 @@ from hornergen.problem.choices import DEFAULT_TOL
 from hornergen.problem.problem import Problem
 from hornergen.problem.settings import Settings
 from hornergen.reference.solution import Solution
+from hornergen.sharpness.survey import Doubt
 from hornergen.training.core.monitor import Monitor
 from hornergen.training.core.trained import Trained
 
@@ -36,9 +37,11 @@ class ReferenceCheck:
     sizes: np.ndarray
     """The largest magnitude of each output."""
     disagreement: np.ndarray
-    """The distance between the two, plus the reference's own error. Every trained model inherits this much."""
+    """The distance between the two, plus the reference's own error and the doubt. Every model inherits this much."""
     worst_places: list[str]
     """Where that is largest, for a message."""
+    doubts: list[Doubt]
+    """What the sharp places may add that no sample shows. Their sizes are in the units of `disagreement`."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,11 @@ class Solver(ABC):
     def tolerances(self) -> np.ndarray:
         """Their levels. They are infinite where a fixed degree was asked for instead."""
         return np.array([tolerance.level if self.settings.tol else np.inf for tolerance in self.wanted])
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """Those of `wanted`, which are finite."""
+        return np.array([tolerance.level for tolerance in self.wanted])
 
     @property
     def is_relative(self) -> bool:

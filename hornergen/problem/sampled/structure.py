@@ -1,5 +1,6 @@
 """A problem laid out as a sweep: one trajectory, or one root, for each point of its inputs."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,7 +15,6 @@ from hornergen.numerics.patches import Patches
 from hornergen.problem.discontinuities import Discontinuities, find_discontinuities
 from hornergen.problem.ode.structure import Ode
 from hornergen.problem.problem import Equality, Problem
-from hornergen.problem.sampled.probes import grid_points, probe_points
 
 _MOST_ROOTS = 250_000
 _MOST_TRAJECTORIES = 4000
@@ -62,11 +62,6 @@ class Sweep:
         by_name = find_discontinuities(self.problem)
         return [by_name[name] for name in self.inputs]
 
-    @cached_property
-    def probes(self) -> np.ndarray:
-        """Points that any search for the largest error must include."""
-        return np.clip(probe_points(self.problem, self.box, self.discontinuities), self.low, self.high)
-
     def state_of(self, output: int) -> int | None:
         """The index of the state that an output is, if it is one and time is an input."""
         expression = self.outputs[output]
@@ -107,7 +102,7 @@ class Sweep:
         if not axes:
             return points[:0]
         most = _MOST_TRAJECTORIES if self.ode.states else _MOST_ROOTS
-        nodes = grid_points([self.discontinuities[axis].rough for axis in axes], most, random)
+        nodes = _grid_points([self.discontinuities[axis].rough for axis in axes], most, random)
         count = max(len(points), len(nodes))
         moved = np.resize(points, (count, len(self.inputs)))
         sides = random.choice([-1, 1], (count, len(axes))) * self._hairs[axes]  # of what may be a jump
@@ -140,6 +135,13 @@ class Sweep:
             entries.append(substitute(in_states, dict.fromkeys(ode.states, ZERO)))
             entries += [partial(in_states, state) for state in ode.states]
         return Tape(entries, [ode.t, *ode.ranged])
+
+
+def _grid_points(axes: list[np.ndarray], most: int, random: np.random.Generator) -> np.ndarray:
+    """Every point of a grid, in random order; or `most` random ones, if it has more."""
+    if math.prod(map(len, axes)) > most:
+        return np.column_stack([random.choice(along, most) for along in axes])
+    return random.permutation(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes)))
 
 
 def _listed(names: list[str], values: np.ndarray) -> str:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hornergen.model.frozen import SolvingError
-from hornergen.model.piecewise import Orders, Piecewise
+from hornergen.model.piecewise import Piecewise
 from hornergen.numerics.chebyshev import clustered
 from hornergen.numerics.floats import EPSILON, finite_or_zero
 from hornergen.numerics.scanning import nearest
 from hornergen.reference.solution import Curve, Reference
+from hornergen.solving.stated_error import Observed
 
 EVEN_POINTS = 100_000
 """The paper's grid, on which the RMSE is taken."""
@@ -20,8 +20,6 @@ _BETWEEN_POINTS = 1.01
 _POINTS_AT_ONCE = 16_384
 _ROUNDINGS = 4
 """Of a function's size. At a point that was not sampled, Horner's rule may round this much worse."""
-_UNBOUNDED = 1e150
-"""An error this large, whose square would overflow, comes from a pole."""
 
 _SLOPE_NOISE = 10
 """Times the reference's own error in a slope. On a stiff problem, its formula for a slope magnifies every rounding."""
@@ -52,6 +50,8 @@ class Places:
     """A value or a derivative may jump here, so it is measured on either side."""
     isolated: np.ndarray
     """Ends of the domain that are rough, but have a definite value."""
+    witnesses: np.ndarray
+    """Of the sharp places. Only values are measured there, since a derivative's formula may be all rounding."""
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,8 @@ class _Errors:
 
 def measure(
     polynomials: Sequence[Piecewise], reference: Reference, up_to: int, places: Places
-) -> tuple[list[dict[Orders, SolvingError]], np.ndarray]:
-    """For each output, its errors by derivative, and where its value is worst."""
+) -> tuple[list[list[Observed]], np.ndarray, np.ndarray]:
+    """Return what is seen by output and order, the RMSE by order and output, and where each value is worst."""
     rough = places.rough
     breakpoints = _shared_breakpoints(polynomials, places.isolated)
     gauge = _Gauge(polynomials, breakpoints, reference.curve, up_to)
@@ -83,7 +83,8 @@ def measure(
     worst_places = np.where(on_even.largest > on_dense.largest, on_even.worst_places, on_dense.worst_places)[0]
     seen = np.maximum(on_dense.largest, on_even.largest)
     implied = _implied_by_slopes(even, on_even.slope_errors, _SLOPE_NOISE * on_dense.reference_error[1], dense)
-    for t, further in ((even[:-1], implied), (places.isolated, gauge.value_errors(places.isolated))):
+    single = np.append(places.isolated, clear_witnesses(polynomials, places))
+    for t, further in ((even[:-1], implied), (single, gauge.value_errors(single))):
         if len(t):
             worst_places = np.where(further.max(axis=1) > seen[0], t[further.argmax(axis=1)], worst_places)
             seen[0] = np.maximum(seen[0], further.max(axis=1))
@@ -91,14 +92,19 @@ def measure(
     sizes = np.maximum(on_dense.sizes, on_even.sizes)
     rounding = _ROUNDINGS * EPSILON * sizes
     rounding[:-1] += np.spacing(np.abs(rough).max(initial=0)) * sizes[1:]  # a kink may lie between two floats
-    sampled = seen + on_dense.reference_error
-    largest = np.where(gauge.is_unbounded, np.inf, _BETWEEN_POINTS * sampled + rounding)
-    rmse = np.sqrt(on_even.mean_squares)
+    seen[gauge.is_unbounded] = np.inf
+    by_output = np.stack([seen, on_dense.reference_error, rounding], axis=-1).swapaxes(0, 1).tolist()
+    observed = [[Observed(peak, _BETWEEN_POINTS, *others) for peak, *others in orders] for orders in by_output]
+    return observed, np.sqrt(on_even.mean_squares), worst_places
 
-    errors: list[dict[Orders, SolvingError]] = [{} for _ in polynomials]
-    for order, output in np.argwhere(largest < _UNBOUNDED).tolist():
-        errors[output][(order,)] = SolvingError(float(largest[order, output]), float(rmse[order, output]))
-    return errors, worst_places
+
+def clear_witnesses(polynomials: Sequence[Piecewise], places: Places) -> np.ndarray:
+    """Return those that are not beside a jump, which two solvers place a little apart."""
+    breakpoints = _shared_breakpoints(polynomials, places.isolated)
+    jumps = [polynomial.breakpoints[0][1:-1][np.less(polynomial.continuity[0], 0)] for polynomial in polynomials]
+    rough_ends = np.intersect1d(places.rough, breakpoints[[0, -1]])
+    is_near = _is_near(places.witnesses, np.unique(np.concatenate([*jumps, rough_ends])), breakpoints, _BESIDE_A_JUMP)
+    return places.witnesses[~is_near]
 
 
 def telling_points(polynomials: Sequence[Piecewise], reference: Reference, places: Places) -> np.ndarray:

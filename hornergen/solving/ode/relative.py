@@ -10,6 +10,7 @@ from hornergen.numerics.scanning import crossings
 from hornergen.problem.ode.structure import Ode
 from hornergen.reference.solution import Reference
 from hornergen.solving.relative import NearestToZero
+from hornergen.solving.stated_error import Observed
 from hornergen.training.ode.fine.solution import FineSolution
 
 _SAMPLES = 32
@@ -53,14 +54,17 @@ def nearest_to_zero(ode: Ode, fine: FineSolution, output: int) -> NearestToZero:
 
 def relative_error(
     polynomial: Piecewise, reference: Reference, output: int, tolerance: Tolerance, t: np.ndarray
-) -> tuple[float, float]:
+) -> tuple[Observed, float]:
     """The largest error over the tolerance's scale, and its place: at these points, and where the output is zero."""
     t = np.union1d(t, crossings(polynomial, t, np.zeros(1)))
     true = reference.curve(t, 0)[0, output]
-    errors = np.abs(polynomial(t) - true)
-    if reference.check:
-        errors += np.abs(reference.check(t, 0)[0, output] - true)
+    distances = np.abs(polynomial(t) - true)
+    own_errors = np.abs(reference.check(t, 0)[0, output] - true) if reference.check else np.zeros(len(t))
     segments = polynomial.breakpoints[0][1:-1].searchsorted(t, side="right")
     rounding = _ROUNDINGS * EPSILON * np.abs(polynomial.coefficients).sum(axis=1)[segments]
-    relative = np.nan_to_num((_BETWEEN_POINTS * errors + rounding) / tolerance.scale(true))
-    return float(relative.max()), float(t[relative.argmax()])
+    scales = tolerance.scale(true)
+    worst = np.nan_to_num((distances + own_errors + rounding) / scales).argmax()
+    peak, of_reference, of_rounding = np.nan_to_num(
+        np.array([distances, own_errors, rounding])[:, worst] / scales[worst]
+    )
+    return Observed(peak, _BETWEEN_POINTS, of_reference, of_rounding), float(t[worst])

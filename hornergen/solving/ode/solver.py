@@ -8,16 +8,21 @@ import numpy as np
 from hornergen.accuracy import Tolerance
 from hornergen.errors import InputError
 from hornergen.expression.nodes import Derivative
+from hornergen.model.frozen import SolvingError
+from hornergen.model.piecewise import Orders
 from hornergen.numerics.scales import scales_of
 from hornergen.problem.ode.structure import Ode
 from hornergen.problem.problem import Problem
 from hornergen.problem.settings import Settings
 from hornergen.reference.ode.explicit import HIGHEST_DERIVATIVE
-from hornergen.solving.ode.measure import Places, measure, telling_points
+from hornergen.sharpness.survey import Doubt, by_output
+from hornergen.solving.ode.measure import Places, clear_witnesses, measure, telling_points
 from hornergen.solving.ode.reference_check import Comparison, compare_strictly, compare_with_reference, first_look
 from hornergen.solving.ode.relative import nearest_to_zero, relative_error
+from hornergen.solving.ode.sharp_places import survey
 from hornergen.solving.relative import least_scales
 from hornergen.solving.solver import Measurement, ReferenceCheck, Solver
+from hornergen.solving.stated_error import stated_error
 from hornergen.training.core.monitor import Monitor
 from hornergen.training.core.trained import Trained
 from hornergen.training.ode.compact.continuity import Continuity
@@ -60,14 +65,25 @@ class OdeSolver(Solver):
         self._residual = Residual(self._ode)
 
     @cached_property
-    def _comparison(self) -> Comparison:
-        levels = np.array([tolerance.level for tolerance in self.wanted])
+    def _least_scales(self) -> np.ndarray:
         if not self.is_relative:
-            return compare_with_reference(self._residual, levels, self.settings, self.monitor)
+            return np.ones(len(self.wanted))
         fine = first_look(self._residual, self.monitor)
-        nearest = [nearest_to_zero(self._ode, fine, output) for output in range(len(levels))]
-        tightest = levels * least_scales(self.problem, self.wanted, nearest)
-        return compare_strictly(self._residual, tightest, self.settings, self.monitor)
+        nearest = [nearest_to_zero(self._ode, fine, output) for output in range(len(self.wanted))]
+        return least_scales(self.problem, self.wanted, nearest)
+
+    @cached_property
+    def _comparison(self) -> Comparison:
+        compare = compare_strictly if self.is_relative else compare_with_reference
+        return compare(self._residual, self.levels * self._least_scales, self.settings, self.monitor)
+
+    @cached_property
+    def _sharp_places(self) -> tuple[np.ndarray, list[Doubt]]:
+        """The witnesses, and each output's doubt over its tolerance's scale."""
+        comparison = self._comparison
+        allowed = self.levels * self._least_scales
+        witnesses, doubts = survey(self._ode, comparison.unknowns.fine, comparison.unknown_tol, allowed)
+        return witnesses, by_output(doubts, self.levels)
 
     @cached_property
     def _disagreement(self) -> np.ndarray:
@@ -86,12 +102,14 @@ class OdeSolver(Solver):
 
     def check_reference(self) -> ReferenceCheck:
         comparison = self._comparison
+        _, doubts = self._sharp_places
         return ReferenceCheck(
             method=comparison.reference.method,
             solution=comparison.solution,
             sizes=comparison.sizes / scales_of(self.wanted, comparison.sizes),
-            disagreement=self._disagreement.max(axis=1),
+            disagreement=self._disagreement.max(axis=1) + [doubt.size for doubt in doubts],
             worst_places=[self._ode.place(t) for t in comparison.points[self._disagreement.argmax(axis=1)]],
+            doubts=doubts,
         )
 
     def train(self, targets: np.ndarray) -> Trained:
@@ -135,19 +153,31 @@ class OdeSolver(Solver):
         up_to = max(HIGHEST_DERIVATIVE, *self._continuity.orders)
         rough = self._continuity.rough
         per_segment = _DETAILS_BETWEEN_KNOTS if len(rough) > _MANY_KNOTS else _DETAILS
+        witnesses, doubts = self._sharp_places
         places = Places(
             details=self._comparison.outputs.fine.samples(per_segment),
             rough=np.union1d(rough, [jump.t for jump in self._jumps_at_ends]),
             isolated=np.array([jump.t for jump in self._jumps_at_ends if jump.values is not None]),
+            witnesses=witnesses,
         )
         reference = self._comparison.reference
-        errors, worst_at = measure(trained.polynomials, reference, up_to, places)
-        for output, tolerance in enumerate(self.wanted):
-            if tolerance.relative and (value := errors[output].get((0,))):
-                t = telling_points(trained.polynomials, reference, places)
-                seen, worst_at[output] = relative_error(trained.polynomials[output], reference, output, tolerance, t)
-                at_least = value.max / tolerance.scale(self._comparison.sizes[output])
-                errors[output][(0,)] = replace(value, relative=max(seen, at_least))
+        observed, rmse, worst_at = measure(trained.polynomials, reference, up_to, places)
+        errors: list[dict[Orders, SolvingError]] = []
+        for output, (tolerance, doubt) in enumerate(zip(self.wanted, doubts, strict=True)):
+            value, *derivatives = observed[output]
+            value = replace(value, doubt=doubt.size * self._least_scales[output])
+            relative = None
+            if tolerance.relative:
+                t = np.union1d(
+                    telling_points(trained.polynomials, reference, places), clear_witnesses(trained.polynomials, places)
+                )
+                relative, worst_at[output] = relative_error(
+                    trained.polynomials[output], reference, output, tolerance, t
+                )
+                at_least = value.peak / tolerance.scale(self._comparison.sizes[output])
+                relative = replace(relative, peak=max(relative.peak, at_least), doubt=doubt.size)
+            stated = [stated_error(value, rmse[0, output], relative), *map(stated_error, derivatives, rmse[1:, output])]
+            errors.append({(order,): error for order, error in enumerate(stated) if error})
         return Measurement(errors, [self._ode.place(t) for t in worst_at])
 
     def explain_disagreement(self, output: int, error: float) -> str:

@@ -11,14 +11,21 @@ from hornergen.numerics.sampling import PROBE_POINTS, dense_grid
 from hornergen.numerics.series import Axis, Series
 from hornergen.problem.coverage import check_coverage, where_used
 from hornergen.problem.pde.structure import TensorProblem
+from hornergen.sharpness.misses import Miss
+from hornergen.sharpness.survey import Doubt, by_output
+from hornergen.solving.pde.sharp_places import TensorSurvey, with_cuts_around
 from hornergen.training.core.monitor import Monitor
-from hornergen.training.pde.fine.outputs import fine_outputs, first_output_axes, output_sizes, tolerances_of_unknowns
+from hornergen.training.pde.fine.outputs import (
+    fine_outputs,
+    first_output_axes,
+    output_sizes,
+    outputs_on,
+    tolerances_of_unknowns,
+)
 from hornergen.training.pde.fine.refining import first_axes
 from hornergen.training.pde.fine.solution import train_fine_solution
 from hornergen.training.pde.fine.trainer import Resolution
 from hornergen.training.pde.fine.work import Work
-from hornergen.training.pde.unseen.search import Feature, unseen_features, with_cuts_around
-from hornergen.training.pde.unseen.watches import watches_of_outputs, watches_of_unknowns
 
 _SKETCH = 1e-2
 """The resolution, as a share of each unknown's size, that is enough to tell sizes and slopes."""
@@ -31,18 +38,11 @@ _COVERAGE_SLACK = 1e-3
 
 
 @dataclass(frozen=True)
-class Unseen:
-    """What the largest feature that no sample has landed on may add to the error of each output."""
-
-    errors: np.ndarray
-    point: list[float] | None
-
-
-@dataclass(frozen=True)
 class FineSolution:
     unknowns: list[Series]
     outputs: list[Series]
-    unseen: Unseen
+    doubts: list[Doubt]
+    """For each output, what a feature that the samples missed may add to its error."""
 
 
 class FineTrainer:
@@ -58,31 +58,31 @@ class FineTrainer:
         of_unknowns = resolutions
         if not pde.problem.outputs_are_unknowns:
             of_unknowns = tolerances_of_unknowns(pde, self.sketch, resolutions)
-        unknowns, in_equations = self._unknowns(Resolution(of_unknowns))
+        unknowns, survey, in_equations = self._unknowns(Resolution(of_unknowns))
 
         axes = first_output_axes(unknowns)
         for _ in range(_SEARCHES):
             outputs = fine_outputs(pde, unknowns, axes, Resolution(resolutions))
-            in_outputs = unseen_features(pde, watches_of_outputs(pde, resolutions), unknowns, outputs[0].axes)
+            in_outputs = survey.of_outputs(outputs, resolutions)
             axes = with_cuts_around(in_outputs, outputs[0].axes)
             if tuple(axes) == outputs[0].axes:
                 break
-        return FineSolution(unknowns, outputs, _largest([*in_equations, *in_outputs], resolutions))
+        return FineSolution(unknowns, outputs, _doubts([*in_equations, *in_outputs], resolutions))
 
-    def to_share_of_size(self, share: float) -> tuple[list[Series], Unseen]:
+    def to_share_of_size(self, share: float) -> tuple[list[Series], list[Doubt]]:
         """The unknowns alone, for where no tolerance says how fine they must be."""
         pde = self._pde
-        unknowns, in_equations = self._unknowns(Resolution(np.zeros(len(pde.unknowns)), share))
+        unknowns, survey, in_equations = self._unknowns(Resolution(np.zeros(len(pde.unknowns)), share))
         resolutions = share * output_sizes(pde, unknowns) + _LEAST_RESOLUTION
-        in_outputs = unseen_features(pde, watches_of_outputs(pde, resolutions), unknowns, unknowns[0].axes)
-        return unknowns, _largest([*in_equations, *in_outputs], resolutions)
+        in_outputs = survey.of_outputs(outputs_on(pde, unknowns, first_output_axes(unknowns)), resolutions)
+        return unknowns, _doubts([*in_equations, *in_outputs], resolutions)
 
     @cached_property
     def sketch(self) -> list[Series]:
         resolution = Resolution(np.zeros(len(self._pde.unknowns)), _SKETCH)
         return train_fine_solution(self._pde, first_axes(self._pde), resolution, self.work, self._monitor)
 
-    def _unknowns(self, resolution: Resolution) -> tuple[list[Series], list[Feature]]:
+    def _unknowns(self, resolution: Resolution) -> tuple[list[Series], TensorSurvey, list[Miss]]:
         """They are trained again with cuts around any feature that their samples missed."""
         pde = self._pde
         axes = first_axes(pde)
@@ -90,20 +90,17 @@ class FineTrainer:
             unknowns = train_fine_solution(pde, axes, resolution, self.work, self._monitor)
             _check_tables(pde, unknowns)
             resolutions = resolution.for_sizes(np.array([series.magnitude for series in unknowns]))
-            watches = watches_of_unknowns(pde, resolutions + _LEAST_RESOLUTION)
-            features = unseen_features(pde, watches, unknowns, unknowns[0].axes)
-            cut = with_cuts_around(features, unknowns[0].axes)
+            survey = TensorSurvey(pde, unknowns, resolutions + _LEAST_RESOLUTION)
+            missed = survey.of_equations()
+            cut = with_cuts_around(missed, unknowns[0].axes)
             if tuple(cut) == unknowns[0].axes:
                 break
             axes = [Axis(new.breakpoints, first.degree) for new, first in zip(cut, axes, strict=True)]
-        return unknowns, features
+        return unknowns, survey, missed
 
 
-def _largest(features: list[Feature], resolutions: np.ndarray) -> Unseen:
-    if not features:
-        return Unseen(np.zeros_like(resolutions), None)
-    largest = max(features, key=lambda feature: feature.effect)
-    return Unseen(largest.effect * resolutions, largest.point)
+def _doubts(missed: list[Miss], resolutions: np.ndarray) -> list[Doubt]:
+    return by_output([miss.doubt for miss in missed], resolutions)
 
 
 def _check_tables(pde: TensorProblem, unknowns: list[Series]) -> None:

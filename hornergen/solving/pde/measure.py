@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from hornergen.model.frozen import SolvingError
 from hornergen.model.piecewise import Orders, Piecewise
 from hornergen.numerics.floats import EPSILON, TINY
 from hornergen.numerics.grids import Grid, Surface, banded, locate, mode_product
@@ -15,6 +14,7 @@ from hornergen.numerics.sampling import dense_grid, even_grid, highest_peak
 from hornergen.numerics.series import Axis
 from hornergen.problem.pde.structure import TensorProblem
 from hornergen.solving.ode.measure import EVEN_POINTS
+from hornergen.solving.stated_error import Observed
 
 REFERENCE_MARGIN = 2
 """The reference's error is taken as this many times its last change, which holds if each level gains a third."""
@@ -28,8 +28,6 @@ _EVALUATION_ROUNDING = 16 * EPSILON
 """As a share of the function's scale, for evaluating it in another order than is done here."""
 _POLE_OF_A_DERIVATIVE = 1e5
 """An error this many times a derivative's scale shows that the true derivative has a pole."""
-_POLE_OF_A_VALUE = 1e150
-"""A value's error is always stated, unless its square would overflow."""
 _MOST_HOLES = 0.05
 """The share of a grid that a line or a face can take up."""
 
@@ -40,8 +38,6 @@ class ReferencePair:
 
     fine: Surface
     coarse: Surface
-    unseen: float = 0.0
-    """What a feature that its samples missed may add to the error of its value."""
 
     def distance(self, values: np.ndarray, grid: Grid, orders: Orders) -> np.ndarray:
         """From values on a grid to the reference, plus the reference's own error."""
@@ -49,13 +45,13 @@ class ReferencePair:
         distance = np.abs(values - true)
         if self.coarse is not self.fine:
             distance += REFERENCE_MARGIN * np.abs(self.coarse(grid, orders) - true)
-        return distance if any(orders) else distance + self.unseen
+        return distance
 
 
 @dataclass(frozen=True)
 class Measured:
-    error: SolvingError | None
-    """None where it is not finite."""
+    observed: Observed
+    rmse: float
     worst_point: list[float]
 
 
@@ -76,11 +72,12 @@ def measure(
     values = trained(even, orders)
     on_even = _without_holes(np.abs(values - reference.fine(even, orders)))
     scale = np.abs(values).max() + trained.largest_term(orders)
-    largest = _BETWEEN_POINTS * max(peak.height, on_even.max()) + _EVALUATION_ROUNDING * scale
-    pole = _POLE_OF_A_DERIVATIVE * scale + TINY if any(orders) else _POLE_OF_A_VALUE
-    if not largest < pole:
-        return Measured(None, peak.point)
-    return Measured(SolvingError(float(largest), float(np.sqrt(np.square(on_even).mean()))), peak.point)
+    highest = max(peak.height, on_even.max())
+    if any(orders) and not highest < _POLE_OF_A_DERIVATIVE * scale + TINY:
+        highest = math.inf
+    # The reference's own error is in each distance, since it is far from even across the box.
+    observed = Observed(highest, _BETWEEN_POINTS, reference_error=0.0, rounding=_EVALUATION_ROUNDING * scale)
+    return Measured(observed, np.sqrt(np.square(on_even).mean()), peak.point)
 
 
 def _without_holes(errors: np.ndarray) -> np.ndarray:

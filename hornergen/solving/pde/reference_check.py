@@ -15,7 +15,8 @@ from hornergen.progress import Progress
 from hornergen.reference.pde.limits import ReferenceTooLargeError
 from hornergen.reference.pde.surfaces import reference_levels
 from hornergen.reference.solution import NoReferenceError
-from hornergen.solving.pde.fine_solution import FineSolution, FineTrainer, Unseen
+from hornergen.sharpness.survey import Doubt
+from hornergen.solving.pde.fine_solution import FineSolution, FineTrainer
 from hornergen.solving.pde.measure import REFERENCE_MARGIN, ReferencePair
 from hornergen.solving.pde.too_large import tightest_that_fits, too_large
 from hornergen.solving.refusals import no_reference
@@ -56,14 +57,8 @@ class Comparison:
     """From the reference to the trained solution."""
     worst_places: list[str]
     """Where those are largest."""
-
-    def allowing_for(self, pde: TensorProblem, unseen: Unseen) -> "Comparison":
-        """With what neither solver has sampled added to every distance."""
-        if unseen.point is None:
-            return self
-        references = [replace(pair, unseen=error) for pair, error in zip(self.references, unseen.errors, strict=True)]
-        places = np.where(unseen.errors > self.distances, pde.describe(unseen.point), self.worst_places).tolist()
-        return replace(self, references=references, distances=self.distances + unseen.errors, worst_places=places)
+    doubts: list[Doubt]
+    """What neither solver has sampled may add this much."""
 
     @property
     def sizes(self) -> np.ndarray:
@@ -71,8 +66,8 @@ class Comparison:
 
     @property
     def disagreement(self) -> np.ndarray:
-        """With the reference's own error."""
-        return self.distances + REFERENCE_MARGIN * self.reference_changes
+        """With the reference's own error, and the doubt."""
+        return self.distances + REFERENCE_MARGIN * self.reference_changes + [doubt.size for doubt in self.doubts]
 
     @property
     def rounding(self) -> np.ndarray:
@@ -94,7 +89,7 @@ def checked_fine_solution(
 
     def compared(fine: FineSolution) -> Comparison:
         comparison = compare(pde, fine.unknowns, fine.outputs, lambda _: tolerances, monitor.progress)
-        return comparison.allowing_for(pde, fine.unseen)
+        return replace(comparison, doubts=fine.doubts)
 
     try:
         best = compared(first or first_fine_solution(trainer, tolerances))
@@ -184,6 +179,7 @@ def _comparisons(
                 reference_changes=np.array([change.max() for change in reference.gaps(coarse)]),
                 distances=np.array([gap.max() for gap in gaps]),
                 worst_places=[pde.describe(point_of(grid, gap.argmax())) for gap in gaps],
+                doubts=[Doubt()] * len(gaps),
             )
         previous = reference
 

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from hornergen.accuracy import Evidence
 from hornergen.expression.traversal import walk
 from hornergen.model.frozen import SolvingError, derivatives_up_to
 from hornergen.model.piecewise import Orders
@@ -18,14 +17,15 @@ from hornergen.problem.pde.posedness import check_conditions
 from hornergen.problem.pde.structure import TensorProblem
 from hornergen.problem.problem import Problem
 from hornergen.problem.settings import Settings
-from hornergen.solving.pde.fine_solution import FineSolution, FineTrainer, Unseen
-from hornergen.solving.pde.measure import REFERENCE_MARGIN, Measured, measure
+from hornergen.sharpness.survey import Doubt
+from hornergen.solving.pde.fine_solution import FineSolution, FineTrainer
+from hornergen.solving.pde.measure import REFERENCE_MARGIN, measure
 from hornergen.solving.pde.reference_check import Comparison, checked_fine_solution, compare, first_fine_solution
 from hornergen.solving.pde.relative import nearest_to_zero
-from hornergen.solving.pde.spot_check import has_missed_a_pulse
 from hornergen.solving.pde.too_large import too_large
 from hornergen.solving.relative import least_scales
 from hornergen.solving.solver import Measurement, ReferenceCheck, Solver
+from hornergen.solving.stated_error import Observed, stated_error
 from hornergen.training.core.monitor import Monitor
 from hornergen.training.core.trained import Trained
 from hornergen.training.paper.pde_fixed_degree import FixedDegreeResult, check_settings, train_fixed_degree
@@ -41,6 +41,8 @@ _HIGHEST_OF_MORE_INPUTS = 2
 """The derivatives whose errors are measured. Either way there are at most 14."""
 _SHARE_FOR_A_TRY = 0.2
 """Of the work that a refusal may take. It is a few seconds, and nearly every problem needs less than one."""
+_STILL_WORTH_IT = 0.5
+"""Of the tolerance. Where more is gone before any term is dropped, the problem is too rough for a tensor product."""
 _MOST_NODES = 500
 """A formula grows several times with each derivative. Beyond the first, a larger one is not measured."""
 _ROUGH_RESOLUTION = 1e-4
@@ -64,7 +66,11 @@ class PdeSolver(Solver):
         with contextlib.suppress(TooLargeError):
             self._first = first_fine_solution(self._fine_trainer, self._wanted_errors)
         self._fine_trainer.work.quick = QUICK_WORK
-        return self._first is not None and not has_missed_a_pulse(self._pde, self._comparison, self._wanted_errors)
+        if self._first is None:
+            return False
+        comparison = self._comparison
+        allowed = _STILL_WORTH_IT * self._wanted_errors + comparison.rounding
+        return bool((comparison.disagreement <= allowed).all()) or bool(self.problem.exact)
 
     @cached_property
     def _least_scales(self) -> np.ndarray:
@@ -76,7 +82,7 @@ class PdeSolver(Solver):
         return least_scales(self.problem, self.wanted, nearest)
 
     @cached_property
-    def _rough_solution(self) -> tuple[list[Series], Unseen]:
+    def _rough_solution(self) -> tuple[list[Series], list[Doubt]]:
         try:
             return FineTrainer(self._pde, Work(), self.monitor).to_share_of_size(_ROUGH_RESOLUTION)
         except TooLargeError as fault:
@@ -98,6 +104,10 @@ class PdeSolver(Solver):
             sizes=comparison.sizes / self._least_scales,
             disagreement=comparison.disagreement / self._least_scales,
             worst_places=comparison.worst_places,
+            doubts=[
+                replace(each, size=each.size / scale)
+                for each, scale in zip(comparison.doubts, self._least_scales, strict=True)
+            ],
         )
 
     def train(self, targets: np.ndarray) -> Trained:
@@ -110,7 +120,6 @@ class PdeSolver(Solver):
         pde = self._pde
         comparison = self._comparison
         is_converged = (comparison.reference_changes <= _UNCONVERGED * self._wanted_errors).all()
-        evidence = Evidence.MEASURED if is_converged else Evidence.ESTIMATED
         by_output = []
         worst_places = []
         for output, polynomial in enumerate(trained.polynomials):
@@ -119,12 +128,13 @@ class PdeSolver(Solver):
             for count, orders in enumerate(functions):
                 self.monitor.progress("Measuring the error", (output + count / len(functions)) / len(pde.outputs))
                 measured = measure(pde, polynomial, comparison.references[output], comparison.details, orders)
-                if not any(orders) and self.wanted[output].relative:
-                    measured = self._with_relative_error(measured, output)
-                if measured.error is not None:
-                    errors[pde.as_written(orders)] = replace(measured.error, evidence=evidence)
+                observed, relative = measured.observed, None
                 if not any(orders):
+                    observed = replace(observed, doubt=comparison.doubts[output].size)
+                    relative = self._as_relative(observed, output)
                     worst_places.append(pde.describe(measured.worst_point))
+                if error := stated_error(observed, measured.rmse, relative, bool(is_converged)):
+                    errors[pde.as_written(orders)] = error
             by_output.append(errors)
         return Measurement(by_output, worst_places)
 
@@ -146,12 +156,9 @@ class PdeSolver(Solver):
             return (pde.start,)
         return ()
 
-    def _with_relative_error(self, measured: Measured, output: int) -> Measured:
-        """As if the largest error lay where the least is allowed."""
-        if measured.error is None:
-            return measured
-        relative = float(measured.error.max / self._least_scales[output])
-        return replace(measured, error=replace(measured.error, relative=relative))
+    def _as_relative(self, observed: Observed, output: int) -> Observed | None:
+        """Return it as if the largest error lay where the least is allowed; None for an absolute tolerance."""
+        return observed.over(self._least_scales[output]) if self.wanted[output].relative else None
 
     def _measured_derivatives(self, output: int) -> list[Orders]:
         inputs = len(self._pde.inputs)
@@ -185,13 +192,13 @@ class FixedDegreePdeSolver(PdeSolver):
 
     @cached_property
     def _comparison(self) -> Comparison:
-        unknowns, unseen = self._rough_solution
+        unknowns, doubts = self._rough_solution
         trained = [terms.series() for terms in self._result.terms]
         try:
             comparison = compare(self._pde, unknowns, trained, lambda distances: distances, self.monitor.progress)
         except TooLargeError as fault:
             raise too_large(self._pde, fault, None) from None
-        return comparison.allowing_for(self._pde, unseen)
+        return replace(comparison, doubts=doubts)
 
     @property
     def _wanted_errors(self) -> np.ndarray:

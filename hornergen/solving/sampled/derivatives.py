@@ -13,6 +13,7 @@ from hornergen.model.piecewise import Orders, Piecewise
 from hornergen.numerics.patches import Patches
 from hornergen.problem.sampled.structure import Sweep
 from hornergen.solving.sampled.measure import AtPoints, patch_points, uniform_points
+from hornergen.solving.stated_error import Observed, stated_error
 
 _EVALUATIONS = 8000
 """Of the reference. Each place takes one, two more for each input, and one more for each pair of inputs."""
@@ -43,8 +44,8 @@ def measure_derivatives(
     for polynomial, true in zip(polynomials, reference(points).T, strict=True):
         errors = (polynomial(*points.T) - true).reshape(len(moves), -1)
         differences = _differences(errors, steps, pairs)
-        finite = [orders for orders in derivatives_up_to(2, inputs)[1:] if np.isfinite(differences[orders]).all()]
-        results.append({orders: _summarised(differences[orders], uniform) for orders in finite})
+        stated = {orders: _stated(differences[orders], uniform) for orders in derivatives_up_to(2, inputs)[1:]}
+        results.append({orders: error for orders, error in stated.items() if error})
     return results
 
 
@@ -82,5 +83,7 @@ def _orders(inputs: int, *axes: int) -> Orders:
     return tuple(axes.count(axis) for axis in range(inputs))
 
 
-def _summarised(errors: np.ndarray, uniform: int) -> SolvingError:
-    return SolvingError(_MARGIN * float(np.abs(errors).max()), float(np.sqrt(np.square(errors[:uniform]).mean())))
+def _stated(errors: np.ndarray, uniform: int) -> SolvingError | None:
+    """The reference's error and the rounding are magnified by the differences, and so are in them."""
+    observed = Observed(np.abs(errors).max(), _MARGIN, reference_error=0.0, rounding=0.0)
+    return stated_error(observed, np.sqrt(np.square(errors[:uniform]).mean()))

@@ -1,20 +1,20 @@
 """Measure the outputs against the reference: at corners, on edges and faces, at knots, and by a hunt for the worst."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from hornergen.accuracy import Tolerance
-from hornergen.model.frozen import SolvingError
 from hornergen.model.piecewise import Piecewise
-from hornergen.numerics.floats import EPSILON
+from hornergen.numerics.floats import EPSILON, finite_or_zero
 from hornergen.numerics.hunting import Peaks, hunt
 from hornergen.numerics.patches import Patches, chebyshev_scatter, local_corners
 from hornergen.numerics.zeros import zeros_between
 from hornergen.problem.sampled.structure import Sweep
 from hornergen.solving.sampled.reference_check import Comparison
+from hornergen.solving.stated_error import Observed
 
 AtPoints = Callable[[np.ndarray], np.ndarray]
 """From shape (points, inputs) to (points, outputs)."""
@@ -37,14 +37,19 @@ _SLIVER_ROUNDING = 0.5
 """A segment whose local coordinate is this coarse holds one float, and is evaluated where it was measured."""
 _BETWEEN_POINTS = 1.02
 """How much higher a peak can be than where the hunt stopped."""
+_BESIDE_A_PROBE = 1e-3
+"""In radians of arccos(u). A polynomial's error is as good as straight over this, and a wider feature is sampled."""
+_SPIKE_MARGIN = 1.25
+"""A thin feature may be this many times as high as at its witnesses."""
 _EVALUATION_ROUNDING = 16 * EPSILON
 """Of the sum of a patch's coefficients, for evaluating them in another order than is done here."""
 
 
 @dataclass(frozen=True)
 class Measured:
-    error: SolvingError | None
-    """None where the reference is not finite."""
+    absolute: Observed
+    relative: Observed | None
+    rmse: float
     worst_point: np.ndarray
 
 
@@ -54,6 +59,7 @@ def measure_values(
     reference: AtPoints,
     comparison: Comparison,
     tolerances: Sequence[Tolerance],
+    probes: np.ndarray,
     random: np.random.Generator,
 ) -> list[Measured]:
     """One solve gives every output, so all of them share the scattered points. Each has a hunt of its own."""
@@ -61,37 +67,47 @@ def measure_values(
     for polynomial, tolerance in zip(polynomials, tolerances, strict=True):
         if tolerance.relative:  # it allows least where the output is zero
             points = np.vstack([points, zeros_between(partial(_values, polynomial), points, _ZEROS)])
+    scattered = len(points)
+    points = np.vstack([points, probes])
     true = reference(points)
 
-    def worst(output: int, tolerance: Tolerance) -> tuple[float, np.ndarray]:
+    def worst(output: int, tolerance: Tolerance, reference_error: float) -> tuple[Observed, np.ndarray]:
         """The largest error over a tolerance's scale, and its place."""
         polynomial = polynomials[output]
+        patches = Patches(polynomial.breakpoints)
+
+        def signed(at: np.ndarray, true_values: np.ndarray) -> np.ndarray:
+            return (_values(polynomial, at) - true_values) / tolerance.scale(true_values)
 
         def errors(at: np.ndarray, true_values: np.ndarray) -> np.ndarray:
-            distances = np.abs(_values(polynomial, at) - true_values) + _rounding(polynomial, at)
-            return np.nan_to_num(distances / tolerance.scale(true_values), nan=np.inf, posinf=np.inf)
+            return np.nan_to_num(np.abs(signed(at, true_values)), nan=np.inf, posinf=np.inf)
 
         seen = Peaks(points, errors(points, true[:, output]))
-        patches = Patches(polynomial.breakpoints)
         peaks = hunt(lambda at: errors(at, reference(at)[:, output]), patches, seen, _STARTS, random, _RADII)
-        return _BETWEEN_POINTS * peaks.values.max(), peaks.points[peaks.values.argmax()]
+        # A thin feature that was not fitted may run across the place where the fit is worst.
+        beside = _on_both_sides(patches, probes, random)
+        around = signed(beside, reference(beside)[:, output]).reshape(2, -1).mean(axis=0)
+        spikes = finite_or_zero(np.abs(signed(probes, true[scattered:, output]) - around))
+        peak = max(peaks.values.max(), seen.values[:scattered].max() + _SPIKE_MARGIN * spikes.max(initial=0))
+        rounding = finite_or_zero(_rounding(polynomial, points) / tolerance.scale(true[:, output])).max()
+        return Observed(peak, _BETWEEN_POINTS, reference_error, rounding), peaks.points[peaks.values.argmax()]
 
     results = []
     for output, tolerance in enumerate(tolerances):
-        largest, place = worst(output, _ABSOLUTE)
-        if not np.isfinite(largest):
-            results.append(Measured(None, place))
-            continue
+        absolute, place = worst(output, _ABSOLUTE, comparison.reference_errors[output])
+        relative = None
+        if tolerance.relative and np.isfinite(absolute.peak):
+            relative, place = worst(output, tolerance, comparison.scaled_reference_errors[output])
         on_uniform = (_values(polynomials[output], points) - true[:, output])[:_UNIFORM_POINTS]
-        error = SolvingError(
-            float(largest + comparison.reference_errors[output]), float(np.sqrt(np.square(on_uniform).mean()))
-        )
-        if tolerance.relative:
-            relative, place = worst(output, tolerance)
-            relative = np.nan_to_num(relative + comparison.scaled_reference_errors[output])
-            error = replace(error, relative=float(relative))
-        results.append(Measured(error, place))
+        results.append(Measured(absolute, relative, np.sqrt(np.square(on_uniform).mean()), place))
     return results
+
+
+def _on_both_sides(patches: Patches, points: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Each point moved a little one way within its patch, and then each moved as far the other way."""
+    patch, local = patches.locate(points)
+    moves = _BESIDE_A_PROBE * random.uniform(0.5, 1, local.shape) * random.choice([-1, 1], local.shape)
+    return np.vstack([patches.points(patch, np.cos(np.arccos(local) + way * moves)) for way in (-1, 1)])
 
 
 def uniform_points(sweep: Sweep, count: int, random: np.random.Generator) -> np.ndarray:
@@ -116,7 +132,7 @@ def _scattered(sweep: Sweep, polynomials: Sequence[Piecewise], random: np.random
     if not sweep.ode.states:
         count *= _CHEAP_POINTS_FACTOR
     points = patch_points(sweep, polynomials, min(count, _MOST_POINTS), random)
-    return np.vstack([points, sweep.probes, sweep.on_knots(points[::2], random)])
+    return np.vstack([points, sweep.on_knots(points[::2], random)])
 
 
 def _values(polynomial: Piecewise, points: np.ndarray) -> np.ndarray:

@@ -48,6 +48,8 @@ class Comparison:
     scaled_reference_errors: np.ndarray
     """Over the tolerance's scale."""
     worst_points: np.ndarray
+    least_scales: np.ndarray
+    """Of each tolerance, among the points."""
 
 
 def compare(sweep: Sweep, sampler: Sampler, tolerances: Sequence[Tolerance]) -> Comparison:
@@ -87,6 +89,7 @@ def compare(sweep: Sweep, sampler: Sampler, tolerances: Sequence[Tolerance]) -> 
         reference_errors=_REFERENCE_MARGIN * (own_errors * scales).max(axis=0),
         scaled_reference_errors=_REFERENCE_MARGIN * own_errors.max(axis=0),
         worst_points=points[(distances + own_errors).argmax(axis=0)],
+        least_scales=np.nanmin(scales, axis=0),
     )
 
 
@@ -100,10 +103,10 @@ def reference_values(sweep: Sweep, reference: SweepReference, accuracy: float, p
 
 
 def _survey_points(sweep: Sweep) -> np.ndarray:
-    """The corners, the probes, and some points between."""
+    """The corners, and some points between."""
     count = len(sweep.inputs)
     scattered = chebyshev_scatter(qmc.Halton(count, seed=0).random(_SCATTERED))
-    return np.vstack([sweep.box.points(np.array(0), np.vstack([local_corners(count), scattered])), sweep.probes])
+    return sweep.box.points(np.array(0), np.vstack([local_corners(count), scattered]))
 
 
 def _tightened(

@@ -1,22 +1,28 @@
 """The solver of a problem whose inputs can be sampled one point at a time."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from hornergen.errors import InputError
-from hornergen.model.piecewise import MAX_PIECES, Orders
+from hornergen.model.piecewise import MAX_PIECES, Orders, Piecewise
 from hornergen.numerics.grids import Grid, points_of
 from hornergen.numerics.scales import scales_of
 from hornergen.problem.problem import Problem
 from hornergen.problem.sampled.structure import Sweep, can_be_swept
 from hornergen.problem.settings import Settings
+from hornergen.sharpness.survey import by_output
 from hornergen.solving.sampled.derivatives import measure_derivatives
 from hornergen.solving.sampled.measure import measure_values
 from hornergen.solving.sampled.reference_check import STRICTER, Comparison, compare, reference_values
 from hornergen.solving.sampled.refusals import constant_result, faults_in_words
+from hornergen.solving.sampled.sharp_places import Surveyed, survey
+from hornergen.solving.sampled.space import SweepSpaces
 from hornergen.solving.solver import Measurement, ReferenceCheck, Solver
+from hornergen.solving.stated_error import stated_error
 from hornergen.training.core.monitor import Monitor
 from hornergen.training.core.trained import Trained
 from hornergen.training.sampled.fine.sampler import Sampler
@@ -46,12 +52,14 @@ class SampledSolver(Solver):
 
     def check_reference(self) -> ReferenceCheck:
         comparison = self._comparison
+        doubts = by_output(self._surveyed.doubts, self.levels)
         return ReferenceCheck(
             method=comparison.reference.method,
             solution=self._reference_on_grid,
             sizes=comparison.sizes / scales_of(self.wanted, comparison.sizes),
-            disagreement=comparison.distances + comparison.scaled_reference_errors,
+            disagreement=comparison.distances + comparison.scaled_reference_errors + [each.size for each in doubts],
             worst_places=[self._sweep.place(point) for point in comparison.worst_points],
+            doubts=doubts,
         )
 
     def train(self, targets: np.ndarray) -> Trained:
@@ -65,12 +73,17 @@ class SampledSolver(Solver):
         comparison = self._comparison
         random = np.random.default_rng([self.settings.seed, 1])  # points that training has not seen
         reference = partial(self._true, comparison.reference_accuracy)
-        values = measure_values(sweep, trained.polynomials, reference, comparison, self.wanted, random)
+        surveyed = self._surveyed_on(trained.polynomials)
+        values = measure_values(sweep, trained.polynomials, reference, comparison, self.wanted, surveyed.probes, random)
         derivatives = measure_derivatives(sweep, trained.polynomials, self._strictly_true, random)
-        errors = [
-            {(0,) * len(sweep.inputs): value.error, **of_derivatives} if value.error else {}
-            for value, of_derivatives in zip(values, derivatives, strict=True)
-        ]
+        doubts = by_output(surveyed.doubts, self.levels)
+        errors = []
+        for value, doubt, scale, of_derivatives in zip(
+            values, doubts, comparison.least_scales, derivatives, strict=True
+        ):
+            relative = value.relative and replace(value.relative, doubt=doubt.size)
+            error = stated_error(replace(value.absolute, doubt=doubt.size * scale), value.rmse, relative)
+            errors.append({(0,) * len(sweep.inputs): error, **of_derivatives} if error else {})
         return Measurement(errors, [sweep.place(value.worst_point) for value in values])
 
     def explain_disagreement(self, output: int, error: float) -> str:
@@ -89,6 +102,29 @@ class SampledSolver(Solver):
                 raise constant_result(self._sweep, self._constant_values())
             return compare(self._sweep, self._sampler, self.wanted)
 
+    @cached_property
+    def _surveyed(self) -> Surveyed:
+        return self._survey(self._sweep.box.breakpoints)
+
+    def _surveyed_on(self, polynomials: Sequence[Piecewise]) -> Surveyed:
+        """Search again patch by patch, since a feature that training has fitted may stand in front of another."""
+        first = self._surveyed
+        by_input = zip(*(polynomial.breakpoints for polynomial in polynomials), strict=True)
+        breakpoints = [np.unique(np.concatenate(of_outputs)) for of_outputs in by_input]
+        if not first.has_hidden_features or max(map(len, breakpoints)) == 2:
+            return first
+        again = self._survey(breakpoints)
+        self._trainer.add_probes(again.probes)
+        return replace(again, probes=np.vstack([again.probes, first.probes]), doubts=[*again.doubts, *first.doubts])
+
+    def _survey(self, breakpoints: Sequence[np.ndarray]) -> Surveyed:
+        comparison = self._comparison
+        work = Work(self.monitor.progress)
+        work.begin("Searching for thin features")
+        spaces = SweepSpaces(self._sweep, comparison.training_accuracy, work)
+        with faults_in_words(self._sweep, self.looser):
+            return survey(self._sweep, spaces, self.levels * comparison.least_scales, comparison.sizes, breakpoints)
+
     def _constant_values(self) -> np.ndarray:
         point = np.zeros((1, 0))
         self._sampler(point, math.sqrt(_CONSTANT_ACCURACY))  # it learns the sizes of the states
@@ -96,9 +132,11 @@ class SampledSolver(Solver):
 
     @cached_property
     def _trainer(self) -> SampledTrainer:
-        return SampledTrainer(
+        trainer = SampledTrainer(
             self._sweep, self._sampler, self._comparison.training_accuracy, self.wanted, self.settings, self._work
         )
+        trainer.add_probes(self._surveyed.probes)
+        return trainer
 
     def _true(self, accuracy: float, points: np.ndarray) -> np.ndarray:
         self.monitor.progress("Measuring the error", None)

@@ -34,6 +34,10 @@ class SampledTrainer:
         ]
         self._done: dict[tuple[int, float], Fit] = {}
 
+    def add_probes(self, points: np.ndarray) -> None:
+        """Have every later fit tried at these points, before any that were added earlier."""
+        self._store.probes = np.vstack([points, self._store.probes])
+
     def to_targets(self, targets: np.ndarray) -> Trained:
         """An output whose target has not changed since the last call keeps its fit."""
         fits = []

@@ -38,6 +38,8 @@ class SampleStore:
         self.sweep = sweep
         self.tolerances = tolerances
         """Of each output. Every error of a fit is divided by its tolerance's scale."""
+        self.probes = np.zeros((0, len(sweep.inputs)))
+        """Points on features that scattered samples may miss, with the least likely to be found first."""
         self._solve = solve
         self._sequence = qmc.Halton(len(sweep.inputs), seed=seed)
         self._local = local_corners(len(sweep.inputs))

@@ -93,7 +93,7 @@ class Selection:
         sweep = self._regression.store.sweep
         local = chebyshev_scatter(self._random.random((_MOST_ADDED_POINTS, len(sweep.inputs))))
         on_knots = sweep.on_knots(sweep.box.points(np.array(0), local), self._random)
-        return np.vstack([sweep.probes, on_knots])[: self._most_added]
+        return np.vstack([self._regression.store.probes, on_knots])[: self._most_added]
 
     def _closed(self, terms: Sequence[Orders], added: Iterable[Orders]) -> list[Orders]:
         return closed(terms, added, self._layout.constrained_axes)
@@ -186,7 +186,7 @@ class Selection:
         count = max(_FEWEST_FRESH_POINTS, int(_FRESH_SHARE * fit.residuals.numel()))
         local = chebyshev_scatter(self._random.random((count, len(self._patches.shape))))
         points = self._patches.points(self._random.integers(self._patches.count, size=count), local)
-        points = np.vstack([points, sweep.probes, sweep.on_knots(points, self._random)])
+        points = np.vstack([points, regression.store.probes, sweep.on_knots(points, self._random)])
         if regression.store.tolerances[regression.output].relative:
             points = np.vstack([points, zeros_between(lambda at: fit.polynomial(*at.T), points, _MOST_ADDED_POINTS)])
         fresh = Peaks(points, errors(points))

@@ -1,0 +1,154 @@
+"""Boxes of the inputs, and what an expression can be anywhere in them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from hornergen.expression import intervals
+from hornergen.expression.calculus import partial
+from hornergen.expression.intervals import Interval
+from hornergen.expression.nodes import Choice, Expr, Lookup
+from hornergen.expression.operators import sharp_places
+from hornergen.expression.ranges import RANGES
+from hornergen.expression.sharpness import Branch, Stairs
+from hornergen.expression.tape import Tape
+from hornergen.expression.traversal import walk
+from hornergen.numerics.floats import finite_or_zero
+from hornergen.numerics.grids import points_of
+from hornergen.sharpness.space import Space
+
+_PARTS = 4
+"""A cell is cut into this many at once. Fewer would take more rounds, and more would waste samples."""
+_OFF_CENTRE = (-0.58, 0.41)
+"""Two samples of no simple ratio, so that a wave cannot look flat by passing through all the even ones."""
+_BEND_MARGIN = 2
+"""An unknown is taken to leave its tangent plane by up to this many times what the samples show."""
+_INSIDE = 1e-9
+"""Of a cell. Unknowns are sampled this far inside it, since a derivative may jump on its edge."""
+
+
+@cache
+def _stencil(axes: int) -> np.ndarray:
+    """Shape (axes, samples), from -1 to 1: the centre, the lower faces, the upper faces, and some corners."""
+    corners = np.array(list(product((-1.0, 1.0), repeat=axes)))
+    some = np.random.default_rng(0).permutation(corners[: len(corners) // 2])[:axes]
+    unit = np.eye(axes)
+    return np.vstack([np.zeros(axes), -unit, unit, some, -some, np.outer(_OFF_CENTRE, unit[0])]).T
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Boxes with their samples. A *region* is one of the boxes that the space is first cut into."""
+
+    space: Space
+    low: np.ndarray
+    high: np.ndarray
+    """Shape (axes, cells)."""
+    regions: np.ndarray
+    """The one that each cell lies in."""
+    samples: np.ndarray
+    """Shape (rows, cells, samples of a cell)."""
+
+    @classmethod
+    def regions_of(cls, space: Space) -> "Cells":
+        cuts = space.cuts.values()
+        low, high = points_of([along[:-1] for along in cuts]).T, points_of([along[1:] for along in cuts]).T
+        return cls.sampled(space, low, high, np.arange(low.shape[1]))
+
+    @classmethod
+    def sampled(cls, space: Space, low: np.ndarray, high: np.ndarray, regions: np.ndarray) -> "Cells":
+        shares = (_stencil(space.axes)[:, None] + 1) / 2
+        points = np.where(shares == 1, high[..., None], low[..., None] + (high - low)[..., None] * shares)
+        if space.unknowns.leaves and not space.unknowns.are_costly:  # costly ones have no edges, and share trajectories
+            margin = _INSIDE * (high - low)
+            first = np.where(low > space.ends[0], np.nextafter(low + margin, np.inf), low)
+            last = np.where(high < space.ends[1], np.nextafter(high - margin, -np.inf), high)
+            unknowns = space.sampled(np.clip(points, first[..., None], last[..., None]))[space.axes :]
+            return cls(space, low, high, regions, np.concatenate([points, unknowns]))
+        return cls(space, low, high, regions, space.sampled(points))
+
+    def joined_along_first_axis(self) -> "Cells":
+        """Return the same regions as cells, with those that differ only along the first axis in one region."""
+        slices = len(next(iter(self.space.cuts.values()))) - 1
+        return replace(self, regions=self.regions % (len(self) // slices))
+
+    def __len__(self) -> int:
+        return len(self.regions)
+
+    @property
+    def as_trained(self) -> "Cells":
+        return replace(self, space=self.space.as_trained)
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Shape (axes, cells): each width as a share of its axis."""
+        return (self.high - self.low) / self.space.lengths
+
+    def variations(self, values: np.ndarray) -> np.ndarray:
+        """From values at the samples to how much they change along each axis, with shape (axes, cells)."""
+        from_centre = np.abs(finite_or_zero(values[:, 1 : 2 * self.space.axes + 1] - values[:, :1]))
+        return np.add(*np.split(from_centre.T, 2))
+
+    def enclosures(self, expressions: Sequence[Expr]) -> list[Interval]:
+        """Return what each expression can be in each cell, by range arithmetic."""
+        results = Tape(expressions, self.space.leaves, RANGES)(*self._leaf_ranges())
+        return [Interval(*np.broadcast_arrays(*result, self.low[0])[:2]) for result in results]
+
+    def tight_enclosure(self, expression: Expr) -> Interval:
+        """Return its enclosure, narrowed by the mean value theorem where a leaf is used twice or two move together."""
+        nodes = walk([expression])
+        if any(map(_may_jump, nodes)):
+            return self.enclosures([expression])[0]
+        used = [row for row, leaf in enumerate(self.space.leaves) if leaf in nodes]
+        plain, *slopes = self.enclosures([expression, *(partial(expression, self.space.leaves[row]) for row in used)])
+        tangents, bends = self._tangent_planes()
+        along_axes = Interval(*np.zeros((2, *self.low.shape)))
+        reach = np.zeros(len(self))
+        for row, slope in zip(used, slopes, strict=True):
+            along_axes = intervals.add(along_axes, intervals.multiply(slope, Interval(tangents[row], tangents[row])))
+            reach = reach + slope.magnitude * bends[row]
+        reach = reach + along_axes.magnitude.sum(axis=0)
+        centres = self.space.with_errors_times(0).enclosure(expression, self.samples[..., 0])
+        is_usable = np.isfinite(reach + centres.width)
+        low = np.where(is_usable, np.maximum(plain.low, centres.low - reach), plain.low)
+        return Interval(low, np.where(is_usable, np.minimum(plain.high, centres.high + reach), plain.high))
+
+    def _tangent_planes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each leaf's rise from the centre to each face, (rows, axes, cells); and how far it can be off that plane."""
+        axes = self.space.axes
+        centres = self.samples[..., :1]
+        rises = finite_or_zero(self.samples[..., axes + 1 : 2 * axes + 1] - self.samples[..., 1 : axes + 1]) / 2
+        bends = np.abs(finite_or_zero(self.samples - centres - rises @ _stencil(axes))).max(axis=2)
+        return rises.swapaxes(1, 2), _BEND_MARGIN * bends + self.space.errors(centres[..., 0])
+
+    def _leaf_ranges(self) -> list[Interval]:
+        tangents, bends = self._tangent_planes()
+        reach = np.abs(tangents).sum(axis=1) + bends
+        centres = self.samples[..., 0]
+        axes = self.space.axes
+        return [*map(Interval, self.low, self.high), *map(Interval, (centres - reach)[axes:], (centres + reach)[axes:])]
+
+
+def divided(space: Space, low: np.ndarray, high: np.ndarray, regions: np.ndarray, axes: np.ndarray) -> Cells:
+    """Cut each box along its own axis, and sample the parts."""
+    is_cut = (np.arange(space.axes)[:, None] == axes)[..., None]
+    edges = np.linspace(low, high, _PARTS + 1, axis=2)
+    lows = np.where(is_cut, edges[..., :-1], low[..., None]).reshape(space.axes, -1)
+    highs = np.where(is_cut, edges[..., 1:], high[..., None]).reshape(space.axes, -1)
+    return Cells.sampled(space, lows, highs, np.repeat(regions, _PARTS))
+
+
+def can_be_divided(cells: Cells) -> np.ndarray:
+    """Shape (axes, cells): whether each is wider than rounding."""
+    return cells.high - cells.low > cells.space.errors(cells.samples[..., 0])[: cells.space.axes]
+
+
+def _may_jump(node: Expr) -> bool:
+    if isinstance(node, Choice):
+        return node.picks is None
+    if isinstance(node, Lookup):
+        return any(map(node.jumps_along, range(node.table.arity)))
+    return any(isinstance(place, Branch | Stairs) for place in sharp_places(node))

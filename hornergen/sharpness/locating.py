@@ -1,0 +1,88 @@
+"""Close in on where an argument passes a level, and on where it is greatest."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hornergen.sharpness.space import Space
+
+Argument = Callable[[np.ndarray], np.ndarray]
+"""From samples to the argument's value at each."""
+
+_SHARES = np.linspace(0, 1, 9)
+_CUTS = 18
+"""A line is cut at those shares this many times over, which comes down to the spacing of floats."""
+_CLEAR = 1e-12
+_CLEAR_ROUNDINGS = 16
+"""The witnesses of a jump are this share of the range from it, and this many roundings."""
+_AROUND = np.array([-3e-2, -3e-4, 3e-4, 3e-2])
+"""Shares of a line, around an estimate of the crossing. One pair of them nearly always holds the true one."""
+_CORRECTIONS = 3
+"""Each shortens a line thirty times or more, and the unknowns' distance from it by the square of that."""
+_STRIDES = 4.0 ** -np.arange(-0.5, 3)
+"""Each step of a climb tries these multiples of its last stride, both ways along every axis."""
+_CLIMBED = 1e-5
+"""A climb ends once its stride is this share of the first."""
+
+
+def crossings(argument: Argument, ends: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Narrow lines on which the argument passes a level, with the unknowns taken as straight along them.
+
+    `ends` and the result have shape (rows, lines, 2). The argument is below the level at the first of each pair.
+    """
+    for _ in range(_CUTS):
+        ends = _first_crossing(argument, between(ends, _SHARES), levels)
+    return ends
+
+
+def on_both_sides(space: Space, ends: np.ndarray, crossing: np.ndarray) -> np.ndarray:
+    """Return samples on each line just before and after its crossing, far enough that rounding cannot swap them."""
+    moves = ends[..., 1] - ends[..., 0]
+    room = _CLEAR * space.lengths + _CLEAR_ROUNDINGS * space.errors(crossing)[: space.axes]
+    shares = 1 / np.maximum((np.abs(moves[: space.axes]) / room).max(axis=0), 1)
+    sides = crossing[..., None] + (shares * moves)[..., None] * [-1, 1]
+    return np.clip(sides, ends.min(axis=2, keepdims=True), ends.max(axis=2, keepdims=True))
+
+
+def corrected(space: Space, argument: Argument, ends: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Narrow the same lines with the true unknowns, until they are as good as straight."""
+    for _ in range(_CORRECTIONS):
+        estimates = crossings(argument, ends, levels)[: space.axes, :, 0]
+        starts, moves = ends[: space.axes, :, 0], np.diff(ends[: space.axes], axis=2)[..., 0]
+        shares = np.nan_to_num(np.abs(estimates - starts).sum(axis=0) / np.abs(moves).sum(axis=0))
+        tried = space.sampled(between(ends[: space.axes], np.clip(shares[:, None] + _AROUND, 0, 1)))
+        ends = _first_crossing(argument, np.concatenate([ends[..., :1], tried, ends[..., 1:]], axis=2), levels)
+    return ends
+
+
+def between(ends: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Return the samples at some shares of each line."""
+    return np.where(shares == 1, ends[..., 1:], ends[..., :1] + (ends[..., 1:] - ends[..., :1]) * shares)
+
+
+def _first_crossing(argument: Argument, along: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    after = np.maximum((argument(along) >= levels[:, None]).argmax(axis=1), 1)
+    return along[:, np.arange(len(after))[:, None], after[:, None] + [-1, 0]]
+
+
+def climbed(
+    space: Space, argument: Argument, samples: np.ndarray, signs: np.ndarray, strides: np.ndarray, most_steps: int
+) -> np.ndarray:
+    """Move each sample to where the argument, times its sign, is greatest nearby. `strides` has a row for each axis."""
+    samples = samples.copy()
+    heights = signs * argument(samples)
+    moves = np.kron(np.hstack([np.eye(space.axes), -np.eye(space.axes)]), _STRIDES)[:, None]
+    scales = np.ones(len(signs))
+    for _ in range(most_steps):
+        going = np.flatnonzero(scales > _CLIMBED)
+        if not len(going):
+            break
+        points = samples[: space.axes, going, None] + (scales * strides)[:, going, None] * moves
+        tried = space.sampled(np.clip(points, *space.ends[..., None]))
+        reached = np.nan_to_num(signs[going, None] * argument(tried), nan=-np.inf)
+        best = reached.argmax(axis=1)
+        gains = reached.max(axis=1) > heights[going]
+        samples[:, going[gains]] = tried[:, gains, best[gains]]
+        heights[going[gains]] = reached.max(axis=1)[gains]
+        scales[going[~gains]] *= _STRIDES[-1] / _STRIDES[0]
+    return samples

@@ -1,0 +1,67 @@
+"""Refuse a formula that has no value at a place that was located: it is undefined there, or blows up."""
+
+import numpy as np
+
+from hornergen.sharpness.places import Place
+from hornergen.sharpness.space import Space
+
+_MOST_APPROACHED = 16
+_CLOSER = 10.0
+_APPROACH = _CLOSER ** -np.arange(1, 38)
+"""The distances from a place, as shares of each range, at which a formula is watched for growth."""
+_MISPLACED = 1e-3
+"""Of the unknowns' errors. A zero that depends on them may move this much when they are solved for again."""
+_SURE = 0.05
+"""A change from one distance to the next is believed if the errors of the two values are below this share of it."""
+_SETTLING = 0.97
+"""A formula has a limit if each change is below this share of the last. Those of a logarithm are all the same."""
+_BEYOND = np.concatenate([[0], 10.0 ** -np.arange(2, 14)])
+"""The distances beyond an edge, likewise, at which it is tried. A guard may leave only a thin strip undefined."""
+
+
+def undefined_sample(space: Space, place: Place, witnesses: np.ndarray) -> np.ndarray | None:
+    """Return a sample beyond an Edge at which the node is used, whatever its errors are, if there is one."""
+    beyond = witnesses[:, space.values(place.argument, witnesses) < 0]
+    spread = np.linspace(0, beyond.shape[1] - 1, min(beyond.shape[1], _MOST_APPROACHED)).astype(int)
+    samples = _along_rays(space, beyond[:, spread], _BEYOND[:1] if space.unknowns.are_costly else _BEYOND)
+    samples = samples.reshape(len(samples), -1)
+    depths = -space.enclosure(place.argument, samples).high
+    is_undefined = (depths > 0) & (space.enclosure(place.sensitivity, samples).low > 0)
+    is_undefined &= np.isnan(space.values(place.node, samples))
+    return samples[:, np.where(is_undefined, depths, 0).argmax()] if is_undefined.any() else None
+
+
+def unbounded_sample(space: Space, place: Place, zeros: np.ndarray) -> np.ndarray | None:
+    """Return one of the zeros of a divisor or a logarithm towards which the subject grows without end, if any."""
+    root = place.subject.root
+    zeros = space.sampled(zeros[: space.axes, :_MOST_APPROACHED])
+    if space.needs_unknowns(place.argument):  # a condition may give a value there that is far below the errors
+        zeros = zeros[:, ~(space.is_on_a_face(zeros) & np.isfinite(space.values(root, zeros)))]
+        space = space.with_errors_times(_MISPLACED)
+    samples = _along_rays(space, zeros, _APPROACH)
+    if place.subject.output is None:  # an equation holds all along, so it is watched with its unknowns held
+        samples[space.axes :] = samples[space.axes :, ..., :1]
+    enclosure = space.enclosure(root, samples)
+    steps = np.diff(space.values(root, samples), axis=-1)
+    changes = np.abs(
+        steps[..., 1:] - steps[..., :-1] / _CLOSER
+    )  # a straight trend cancels, and cannot mask a weak pole
+    is_sure = enclosure.width[..., 1:-1] + enclosure.width[..., 2:] < _SURE * changes
+    for zero, ray in np.ndindex(changes.shape[:2]):
+        pairs = np.flatnonzero(is_sure[zero, ray, :-1] & is_sure[zero, ray, 1:])
+        if len(pairs) and changes[zero, ray, pairs[-1] + 1] > _SETTLING * changes[zero, ray, pairs[-1]]:
+            return zeros[:, zero]
+    return None
+
+
+def _along_rays(space: Space, starts: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """Shape (rows, starts, 2, distances): samples both ways along a line that follows no axis and no diagonal.
+
+    A ray that would leave the inputs is turned back along that axis.
+    """
+    origins = starts[: space.axes, :, None, None]
+    slant = space.lengths / np.sqrt(np.arange(1, space.axes + 1))[:, None]
+    moves = (slant * [-1, 1])[:, None, :, None] * distances
+    low, high = space.ends[..., None, None]
+    is_outside = (origins + moves < low) | (origins + moves > high)
+    return space.sampled(np.clip(origins + np.where(is_outside, -moves, moves), low, high))

@@ -1,0 +1,124 @@
+"""The inputs of a problem, with its trained unknowns as functions of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hornergen.expression.intervals import Interval
+from hornergen.expression.nodes import Expr, Variable, variable
+from hornergen.expression.ranges import RANGES
+from hornergen.expression.tape import Tape
+from hornergen.expression.traversal import walk
+from hornergen.numerics.floats import EPSILON
+
+_INPUT_ROUNDING = 4 * EPSILON
+"""Of an input. The formula that places a jump rounds a few times, so points this close cannot be told apart."""
+_NOISE = 1e-6
+"""Of an unknown's error. The error itself is smooth, so a feature that is far thinner can still be located."""
+_ROUNDING_AT_ZERO = 1e-40
+"""Of an input's range. Floats are so dense at zero that a search would never get to the end of them."""
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """What a solver has found. It is taken to be smooth between the samples of a box, give or take its errors."""
+
+    leaves: Sequence[Expr] = ()
+    at: Callable[[np.ndarray], np.ndarray] = lambda points: points[:0]
+    """From shape (axes, points) to (leaves, points)."""
+    errors: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """Of each leaf."""
+    are_costly: bool = False
+    """Whether each point takes a trajectory of its own."""
+
+
+@dataclass(frozen=True)
+class Space:
+    """*Samples* are an array with a row for each axis and then one for each unknown leaf."""
+
+    cuts: Mapping[str, np.ndarray]
+    """For each axis, its ends and enough places between them that the unknowns are gentle from one to the next."""
+    unknowns: Unknowns = field(default_factory=Unknowns)
+
+    @property
+    def axes(self) -> int:
+        return len(self.cuts)
+
+    @property
+    def leaves(self) -> list[Expr]:
+        return [*map(variable, self.cuts), *self.unknowns.leaves]
+
+    @property
+    def ends(self) -> np.ndarray:
+        """Shape (2, axes, 1): the lowest and the highest corner."""
+        return np.array([along[[0, -1]] for along in self.cuts.values()]).T[..., None]
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """Shape (axes, 1)."""
+        return self.ends[1] - self.ends[0]
+
+    def needs_unknowns(self, *expressions: Expr) -> bool:
+        return not set(self.unknowns.leaves).isdisjoint(walk(expressions))
+
+    def for_expressions(self, *expressions: Expr) -> "Space":
+        """Return this space, without the unknowns if these expressions use none."""
+        return self if self.needs_unknowns(*expressions) else replace(self, unknowns=Unknowns())
+
+    def axes_of(self, *expressions: Expr) -> np.ndarray:
+        """For each axis, whether the expressions change along it."""
+        nodes = set(walk(expressions))
+        return np.array([variable(name) in nodes for name in self.cuts]) | self.needs_unknowns(*expressions)
+
+    def sampled(self, points: np.ndarray) -> np.ndarray:
+        """Return the samples at points that have a row for each axis, and any shape beyond that."""
+        if not points.size:
+            return np.zeros((len(self.leaves), *points.shape[1:]))
+        unknowns = self.unknowns.at(points.reshape(self.axes, -1))
+        return np.concatenate([points, unknowns.reshape(len(unknowns), *points.shape[1:])])
+
+    def values(self, expression: Expr, samples: np.ndarray) -> np.ndarray:
+        return Tape([expression], self.leaves).stacked(*samples)[0]
+
+    def enclosure(self, expression: Expr, samples: np.ndarray) -> Interval:
+        """Return what an expression could be at the samples, given their errors."""
+        errors = self.errors(samples)
+        (result,) = Tape([expression], self.leaves, RANGES)(*map(Interval, samples - errors, samples + errors))
+        return Interval(*np.broadcast_arrays(*result, samples[0])[:2])
+
+    def errors(self, samples: np.ndarray) -> np.ndarray:
+        """Return how far each entry of some samples could be off."""
+        least = np.append(_ROUNDING_AT_ZERO * self.lengths, self.unknowns.errors)
+        return (_INPUT_ROUNDING * np.abs(samples).T + least).T
+
+    def with_errors_times(self, factor: float) -> "Space":
+        return replace(self, unknowns=replace(self.unknowns, errors=factor * self.unknowns.errors))
+
+    @property
+    def as_trained(self) -> "Space":
+        """The same space, with the unknowns taken as they are, apart from their noise."""
+        return self.with_errors_times(_NOISE)
+
+    def is_on_a_face(self, samples: np.ndarray) -> np.ndarray:
+        """For samples of shape (rows, points)."""
+        return (np.abs(samples[: self.axes] - self.ends) <= self.errors(samples)[: self.axes]).any(axis=(0, 1))
+
+    def describe(self, sample: np.ndarray, names: Sequence[str]) -> str:
+        """Give these variables at one sample, for a message."""
+        named = {
+            leaf.name: value for leaf, value in zip(self.leaves, sample, strict=False) if isinstance(leaf, Variable)
+        }
+        return ", ".join(f"{name} = {named[name]:.7g}" for name in names if name in named)
+
+
+def cuts_within(breakpoints: Sequence[np.ndarray], parts: Sequence[int], most_boxes: int) -> list[np.ndarray]:
+    """Divide every segment of each axis into so many parts, and then thin the cuts until their boxes are few enough."""
+    cuts = [
+        np.interp(np.arange((len(ends) - 1) * count + 1) / count, np.arange(len(ends)), ends)
+        for ends, count in zip(breakpoints, parts, strict=True)
+    ]
+    while np.prod([len(along) - 1 for along in cuts]) > most_boxes:
+        finest = int(np.argmax([len(along) for along in cuts]))
+        cuts[finest] = np.append(cuts[finest][:-1:2], cuts[finest][-1])
+    return [np.unique(np.append(along, np.clip(0, along[0], along[-1]))) for along in cuts]

@@ -1,0 +1,171 @@
+"""Search every place of some subjects, and gather the witnesses and the doubt. All three solvers start here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hornergen.errors import SolveError
+from hornergen.expression.nodes import Expr, Variable
+from hornergen.expression.sharpness import Branch, Edge, Knots, Singular, Stairs
+from hornergen.expression.text import as_text
+from hornergen.expression.traversal import find
+from hornergen.numerics.floats import TINY, finite_or_zero
+from hornergen.problem.problem import Problem
+from hornergen.sharpness.cells import Cells
+from hornergen.sharpness.places import Place, places_of
+from hornergen.sharpness.search import Found, Search, is_gentle
+from hornergen.sharpness.singularities import unbounded_sample, undefined_sample
+from hornergen.sharpness.space import Space
+from hornergen.sharpness.subjects import Subject
+
+_LOW_QUANTILE = 0.1
+"""An equation's unit is taken where its slope is this low among the samples, since a feature does most there."""
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """What a place may add to the error, beyond anything that is measured."""
+
+    size: float = 0.0
+    """In tolerances of its subject."""
+    place: str = ""
+    cause: str = ""
+    """In words, with the expression and a remedy."""
+    output: int | None = None
+    """The one that it is about. A doubt about an equation is about them all."""
+
+
+def by_output(doubts: Sequence[Doubt], tolerances: np.ndarray) -> list[Doubt]:
+    """Return each output's doubt, in the units of its tolerance: its own largest, plus the equations' largest."""
+    results = []
+    for output, tolerance in enumerate(tolerances.tolist()):
+        own, shared = (largest([doubt for doubt in doubts if doubt.output == which]) for which in (output, None))
+        results.append(replace(largest([own, shared]), size=(own.size + shared.size) * tolerance, output=output))
+    return results
+
+
+def largest(doubts: Sequence[Doubt]) -> Doubt:
+    return max(doubts, key=lambda doubt: doubt.size, default=Doubt())
+
+
+@dataclass(frozen=True)
+class Located:
+    """The witnesses of one place."""
+
+    place: Place
+    samples: np.ndarray
+    """Shape (rows, witnesses). It has the unknowns' rows only if the place needed them."""
+    depths: np.ndarray
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Of one subject."""
+
+    subject: Subject
+    located: list[Located]
+    doubt: Doubt
+
+
+class Survey:
+    def __init__(self, problem: Problem, space: Space) -> None:
+        self.problem = problem
+        self.space = space
+
+    def of(self, subject: Subject, places: Sequence[Place] | None = None) -> Findings:
+        """Search all of a subject's places, or these. It raises SolveError where the subject has no value."""
+        places = places_of(subject) if places is None else places
+        sharp = [place for place in places if not is_gentle(place, self._regions(place.argument))]
+        located = []
+        doubts = []
+        for place in sharp:
+            is_gated = place.is_gated_by(sharp)
+            if self._is_located_already(place, is_gated):
+                continue
+            regions = self._regions(place.node, place.sensitivity)
+            found = Search(place, regions, self.unit(subject), is_gated).run()
+            self._check_values(place, found)
+            located.append(Located(place, found.witnesses, found.depths))
+            doubts += [self._unlocated(place, found), self._touch(place, found)]
+        return Findings(subject, located, replace(largest(doubts), output=subject.output))
+
+    def unit(self, subject: Subject) -> float:
+        """Return the change in a subject that would use up a tolerance."""
+        regions = self._regions(*subject.units)
+        sizes = sum((np.abs(regions.space.values(unit, regions.samples)) for unit in subject.units), np.zeros(1))
+        sizes = finite_or_zero(sizes)
+        return float(np.quantile(sizes[sizes > 0], _LOW_QUANTILE)) if sizes.any() else TINY
+
+    def describe(self, sample: np.ndarray) -> str:
+        return self.space.describe(sample, list(self.problem.variables))
+
+    def named(self, place: Place) -> str:
+        """Give a place's expression and its subject, for a message."""
+        return f"{as_text(place.node, list(self.problem.domain))} in {place.subject.name}"
+
+    def _regions(self, *expressions: Expr) -> Cells:
+        return self._with_unknowns if self.space.needs_unknowns(*expressions) else self._without_unknowns
+
+    @cached_property
+    def _with_unknowns(self) -> Cells:
+        return Cells.regions_of(self.space)
+
+    @cached_property
+    def _without_unknowns(self) -> Cells:
+        return Cells.regions_of(self.space.for_expressions())
+
+    def _is_located_already(self, place: Place, is_gated: bool) -> bool:
+        """Every knot and every stair along one input is among the problem's discontinuities."""
+        is_along_one_input = not self.space.needs_unknowns(place.argument) and len(find(Variable, place.argument)) == 1
+        return is_along_one_input and isinstance(place.sharp, Knots if is_gated else Knots | Stairs)
+
+    def _check_values(self, place: Place, found: Found) -> None:
+        origin = self.problem.origin
+        if isinstance(place.sharp, Edge):
+            space = self.space.for_expressions(place.node, place.sensitivity)
+            witnesses = space.sampled(found.witnesses[: space.axes])
+            if (sample := undefined_sample(space, place, witnesses)) is not None:
+                argument = float(space.values(place.node.operands[0], sample))
+                raise SolveError(
+                    f"{origin}: {self.named(place)} is undefined at {self.describe(sample)}, where its argument is "
+                    f"{argument:.7g}.\nNarrow the ranges to where it has a value, or hold its argument there with "
+                    "clamp or max."
+                )
+        may_blow_up = isinstance(place.sharp, Singular) and place.sharp.power <= 0
+        if may_blow_up and place.subject.is_pointwise and found.at_zero.size:
+            space = self.space.for_expressions(place.subject.root)
+            if (sample := unbounded_sample(space, place, found.at_zero)) is not None:
+                raise SolveError(
+                    f"{origin}: {self.named(place)} blows up at {self.describe(sample)}, so it has no value there "
+                    "and no error can be stated.\nLeave that place out of the ranges, or keep its argument from "
+                    "zero, as by adding a small constant."
+                )
+
+    def _unlocated(self, place: Place, found: Found) -> Doubt:
+        cause = (
+            f"{self.named(place)} may change sharply there, and a search could neither rule that out nor find it. "
+            "Simplify it, or narrow the ranges."
+        )
+        return Doubt(found.doubt, self.describe(found.doubtful), cause)
+
+    def _touch(self, place: Place, found: Found) -> Doubt:
+        """An output that comes within the unknowns' error of a jump, and never surely passes it, may or may not jump.
+
+        On a face of the inputs it is the conditions that put it there, and they are exact.
+        """
+        space = self.space
+        is_jump = isinstance(place.sharp, Branch) and place.subject.output is not None
+        if not (is_jump and space.needs_unknowns(place.argument) and found.at_zero.size):
+            return Doubt()
+        seen = np.hstack([found.witnesses, self._with_unknowns.samples.reshape(len(found.witnesses), -1)])
+        argument = space.enclosure(place.argument, seen)
+        if ((argument.high < 0).any() and (argument.low >= 0).any()) or space.is_on_a_face(found.at_zero).any():
+            return Doubt()
+        gaps = finite_or_zero(space.with_errors_times(2).enclosure(place.subject.root, found.at_zero).width)
+        cause = (
+            f"{self.named(place)} comes within the solution's own error of switching there, so whether it does "
+            "cannot be told. Move its threshold, or round it off, as with tanh."
+        )
+        return Doubt(gaps.max() / self.unit(place.subject), self.describe(found.at_zero[:, gaps.argmax()]), cause)
