@@ -8,9 +8,11 @@ from hornergen.expression.calculus import partial, total
 from hornergen.expression.cursor import Cursor
 from hornergen.expression.functions import FUNCTION_NAMES, FUNCTIONS, PIECEWISE
 from hornergen.expression.nodes import (
+    ZERO,
     Derivative,
     Expr,
     Floor,
+    Lookup,
     Number,
     Orders,
     PointValue,
@@ -43,7 +45,7 @@ def parse_expression(source: Source, scope: Scope) -> Expr:
 
 def parse_equalities(source: Source, scope: Scope, *, at_points: bool) -> list[Expr]:
     """Left minus right for each `=`. With `at_points`, as in conditions, unknowns are taken at given places."""
-    parser = _Parser(source, scope, _Context(at_points=at_points))
+    parser = _Parser(source, scope, _Context(at_points=at_points, is_solved=not at_points))
     sides = [parser.sum()]
     while parser.cursor.take("="):
         sides.append(parser.sum())
@@ -77,6 +79,8 @@ class _Context:
     """What a part of an expression inherits from the parts around it."""
 
     at_points: bool = False
+    is_solved: bool = False
+    """In an equation, the impulse that a jump has for its derivative would count. Elsewhere it is one point's value."""
     in_piecewise: bool = False
     """There a constant may be undefined, since its branch may never be taken."""
     depth: int = 0
@@ -169,15 +173,34 @@ class _Parser:
         if any(isinstance(node, PointValue | Switch | Floor) for node in walk([inner])):
             raise self._source.error("a point value or a non-smooth function cannot be differentiated", token)
         one = self._scope.numerals.decimal("1")
+
+        def slope(of: Expr, axis: int) -> Expr:
+            return partial(of, by, one) if by else total(of, list(self._scope.domain), axis, one)
+
         for axis, order in enumerate(orders):
             for _ in range(min(order, MAX_ORDER + 1)):
-                inner = partial(inner, by, one) if by else total(inner, list(self._scope.domain), axis, one)
+                for call in find(Lookup, inner) if self._context.is_solved else []:
+                    self._check_continuous(
+                        call, [slope(argument, axis) is not ZERO for argument in call.arguments], token
+                    )
+                inner = slope(inner, axis)
                 if len(walk([inner])) > MAX_NODES:
                     raise self._source.error(f"this derivative has more than {MAX_NODES:,} operations", token)
         reached = [sum(leaf.orders) for leaf in find(Derivative, inner)]
         if max([sum(orders), *reached]) > MAX_ORDER:
             raise self._source.error(f"derivatives go up to order {MAX_ORDER}", token)
         return inner
+
+    def _check_continuous(self, call: Lookup, is_moving: list[bool], token: Token) -> None:
+        """Refuse to differentiate a table across its jumps. `is_moving` says which of its arguments change."""
+        table = call.table
+        if any(moves and call.jumps_along(axis) and len(table.knots[axis]) > 2 for axis, moves in enumerate(is_moving)):
+            what = f"a slope of the {table.kind}" if any(call.orders) else f"the {table.kind}"
+            raise self._source.error(
+                f"{what} '{table.name}' jumps at its samples, so this cannot be differentiated",
+                token,
+                "Give the bracket an unknown of its own: for (k(x)*T')' = 0, write q = k(x)*T' and q' = 0.",
+            )
 
     def _arguments(self) -> list[Expr] | None:
         if not self.cursor.take("("):

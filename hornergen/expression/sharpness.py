@@ -111,8 +111,10 @@ class Singular(Sharp):
         around_one = np.arange(-_RATIOS_TO_ROUNDING, min(largest, _RATIOS_TO_ROUNDING) + 1)
         sizes = np.unique(np.maximum(_RATIO ** np.union1d(below_largest, around_one), TINY))
         values = np.concatenate([-sizes[::-1], [0.0], sizes])
-        with np.errstate(over="ignore"):
-            return Levels(values, np.maximum(np.abs(values), sizes[0]) ** self.power)
+        with np.errstate(over="ignore", divide="ignore"):
+            changes = np.abs(values) ** self.power
+        changes[values == 0] = np.inf if self.power <= 0 else sizes[0] ** self.power  # no pole is too weak to matter
+        return Levels(values, changes)
 
     def distance(self) -> Expr | None:
         return self.argument if self.power < 0 else None

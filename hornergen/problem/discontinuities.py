@@ -13,8 +13,10 @@ from hornergen.expression.nodes import (
     Floor,
     Lookup,
     PointValue,
+    Precise,
     Switch,
     Variable,
+    precise,
     variable,
 )
 from hornergen.expression.operators import sharp_places
@@ -166,9 +168,11 @@ def _whole_numbers(problem: Problem, name: str, scanned: np.ndarray) -> np.ndarr
 def _pulse_cuts(problem: Problem, term: Expr, inputs: Sequence[str]) -> Iterator[tuple[str, list[float]]]:
     """For each of the term's inputs, the cuts that its profile along that input needs."""
     scans = [np.linspace(*problem.variables[name], _CELLS_BY_INPUTS[len(inputs)] + 1) for name in inputs]
+    if term in walk(find(Precise, *problem.expressions)):  # or its rounding beside 0/0 would pass for a pulse
+        term = precise(term)
     values = Tape([term], [variable(name) for name in inputs]).stacked(*open_mesh(scans))[0]
     for axis, (name, scan) in enumerate(zip(inputs, scans, strict=True)):
-        profile = np.moveaxis(values, axis, 0).reshape(len(scan), -1).max(axis=1)
+        profile = np.fmax.reduce(np.moveaxis(values, axis, 0).reshape(len(scan), -1), axis=1)
         yield name, scan[pulse_cuts(profile)].tolist()
 
 

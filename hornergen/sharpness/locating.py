@@ -36,12 +36,13 @@ def crossings(argument: Argument, ends: np.ndarray, levels: np.ndarray) -> np.nd
 
 
 def on_both_sides(space: Space, ends: np.ndarray, crossing: np.ndarray) -> np.ndarray:
-    """Return samples on each line just before and after its crossing, far enough that rounding cannot swap them."""
+    """Return four samples of each line: the two of its crossing, between two that rounding cannot move across it."""
     moves = ends[..., 1] - ends[..., 0]
-    room = _CLEAR * space.lengths + _CLEAR_ROUNDINGS * space.errors(crossing)[: space.axes]
+    room = _CLEAR * space.lengths + _CLEAR_ROUNDINGS * space.errors(crossing[..., 0])[: space.axes]
     shares = 1 / np.maximum((np.abs(moves[: space.axes]) / room).max(axis=0), 1)
-    sides = crossing[..., None] + (shares * moves)[..., None] * [-1, 1]
-    return np.clip(sides, ends.min(axis=2, keepdims=True), ends.max(axis=2, keepdims=True))
+    clear = crossing + (shares * moves)[..., None] * [-1, 1]
+    clear = np.clip(clear, ends.min(axis=2, keepdims=True), ends.max(axis=2, keepdims=True))
+    return np.concatenate([clear, crossing], axis=2)
 
 
 def corrected(space: Space, argument: Argument, ends: np.ndarray, levels: np.ndarray) -> np.ndarray:

@@ -282,19 +282,23 @@ class Search:
             return
         space = self._space
         ends = outer[:, cells]
+        is_plain = np.zeros(len(cells), dtype=bool)
         if space.needs_unknowns(self._place.argument):
             # A trajectory that runs across a level meets it, however roughly the witness is placed.
             along_time = variations[0, cells] / (variations[:, cells].sum(axis=0) + TINY) * self._is_followed
+            is_plain = (along_time >= _ALONG_TIME) & (not self._depth and not self._is_gated)
             rough = np.lexsort((along_time, self._levels[levels] != 0))[: self._effort.corrected]
             rough = rough[along_time[rough] < _ALONG_TIME]
             ends[:, rough] = locating.corrected(space, self._argument, ends[:, rough], self._levels[levels[rough]])
-        crossing = locating.crossings(self._argument, ends, self._levels[levels])[..., 1]
+        crossing = locating.crossings(self._argument, ends, self._levels[levels])
         sides = (
             locating.on_both_sides(space, outer[:, cells], crossing)
             if self._place.sharp.is_abrupt
-            else crossing[..., None]
+            else crossing[..., 1:]
         )
-        self._record(boxes.regions[cells], levels, sides)
+        self._record(boxes.regions[cells[~is_plain]], levels[~is_plain], sides[:, ~is_plain])
+        self._located[boxes.regions[cells[is_plain]], levels[is_plain]] = np.inf  # every trajectory near it meets it
+        self._is_witnessed[levels] = True
 
     def _locate_touches(self, boxes: _Boxes, outer: np.ndarray, is_wanted: np.ndarray) -> None:
         """A sample within its noise of a level is as near as a search can come. One within its error is kept too."""

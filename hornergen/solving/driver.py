@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -94,4 +95,5 @@ def freeze(solver: Solver, check: ReferenceCheck, trained: Trained, measured: Me
         reference=check.method,
         history=solver.monitor.slowest_solve if settings.degree is None else trained.history,
     )
-    return with_counts_settled(model, [problem], check.solution)
+    settled = with_counts_settled(model, [problem], check.solution)
+    return replace(settled, unsettled_jumps=(*(settled.unsettled_jumps or ()), *solver.unsettled_jumps()))

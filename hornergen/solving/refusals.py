@@ -10,6 +10,8 @@ _NEAR_ROUNDING = 1e-10
 """An error below this share of an output's size is put down to float64, whose roundings add up over a solve."""
 _LAYOUT_TO_BLAME = 10
 """A layout that the user fixed is the cause of an error this many times the inherited one."""
+_USELESS = 0.05
+"""Of an output's size. A tolerance that is looser than this leaves too little of it to be worth advising."""
 _DOUBT_TO_BLAME = 0.3
 """A sharp place is named as the cause where its doubt is over this share of the error."""
 _BEYOND_ANY_LAYOUT = 1e-12
@@ -60,6 +62,8 @@ def _not_met(solver: Solver, check: ReferenceCheck, errors: np.ndarray, places: 
         advice = f"{name} reaches {size:.3g}, so that is about the limit of float64. Use {flag} or more."
     else:
         advice = solver.explain_disagreement(worst, error)
+        if error < _USELESS * size and not solver.problem.exact:
+            advice += f" Or use {flag}."
         if tolerance.relative:
             advice += f" If {name} is nearly zero there, allow an absolute error with --tol."
     return SolveError(

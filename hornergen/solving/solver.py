@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from hornergen.accuracy import Tolerance
+from hornergen.model.counts import UnsettledJump
 from hornergen.model.frozen import SolvingError
 from hornergen.model.piecewise import Orders
 from hornergen.problem.choices import DEFAULT_TOL
@@ -114,6 +115,10 @@ class Solver(ABC):
     @abstractmethod
     def explain_disagreement(self, output: int, error: float) -> str:
         """Why the fine solution and the reference might differ by this much, and what the user can do."""
+
+    def unsettled_jumps(self) -> tuple[UnsettledJump, ...]:
+        """Return the places where the solution's own rounding decides which side of a jump an output is on."""
+        return ()
 
     def anchors(self, output: int) -> tuple[float, ...]:
         """Where on the first input a condition fixes an output's value."""

@@ -103,6 +103,7 @@ def test_terms_that_cancel_move_a_breakpoint_far_and_leave_its_polynomials_where
     ("problem", "count"),
     [
         (ode("y' = 0.1", "y(0) = 0", (0, 9), outputs={"on": "step(y - 0.3)"}), 3),
+        (ode("y' = 0.1", "y(0) = 0", (0, 10), outputs={"on": "floor(y)"}), 10),
         (ode("y = k*(ceil(t/10) - floor(t/10))", "", (1, 15), parameters=GAIN), 10),
     ],
 )

@@ -83,6 +83,7 @@ def measure(
     worst_places = np.where(on_even.largest > on_dense.largest, on_even.worst_places, on_dense.worst_places)[0]
     seen = np.maximum(on_dense.largest, on_even.largest)
     implied = _implied_by_slopes(even, on_even.slope_errors, _SLOPE_NOISE * on_dense.reference_error[1], dense)
+    implied *= reference.check is not None  # a formula steps over nothing, and its slope may be all rounding
     single = np.append(places.isolated, clear_witnesses(polynomials, places))
     for t, further in ((even[:-1], implied), (single, gauge.value_errors(single))):
         if len(t):

@@ -8,6 +8,7 @@ import numpy as np
 from hornergen.accuracy import Tolerance
 from hornergen.errors import InputError
 from hornergen.expression.nodes import Derivative
+from hornergen.model.counts import UnsettledJump
 from hornergen.model.frozen import SolvingError
 from hornergen.model.piecewise import Orders
 from hornergen.numerics.scales import scales_of
@@ -31,6 +32,7 @@ from hornergen.training.ode.compact.given_breakpoints import equal_layout, fixed
 from hornergen.training.ode.compact.layout import learn_layout
 from hornergen.training.ode.compact.residual_trainer import ResidualTrainer
 from hornergen.training.ode.compact.segments import SegmentTrainer
+from hornergen.training.ode.fine.profile import Profile
 from hornergen.training.ode.outputs.ends import JumpAtEnd, jumps_at_ends, with_end_values
 from hornergen.training.ode.outputs.fitting import OutputTrainer
 from hornergen.training.ode.residual import Residual
@@ -43,6 +45,8 @@ _DETAILS = 64
 _DETAILS_BETWEEN_KNOTS = 4
 _MANY_KNOTS = 1000
 """With more knots than this, a fine segment only spans two samples of a signal, and little happens inside it."""
+_UNDECIDED = 1e-13
+"""Of an unknown's size. Roundings add up to about this much on the way to an end of the domain."""
 _UNFORESEEN = 10
 """An error this many times any that the reference check saw lies in a feature too thin for that check."""
 
@@ -184,11 +188,10 @@ class OdeSolver(Solver):
         disagreement = self._disagreement[output]
         is_noticeable = disagreement > min(self.tolerances[output], disagreement.max() / 2)
         start = self._ode.place(self._comparison.points[is_noticeable.argmax()])
-        flag = self.looser(output, error)
         if error > _UNFORESEEN * disagreement.max():
             return (
-                "Something there is too thin or too steep for float64, or for the solvers, to follow. Widen it, move "
-                f"the origin of {self._ode.variable} nearer to it, or use {flag}."
+                "Something there is too thin or too steep for float64, or for the solvers, to follow. Widen it, or "
+                f"move the origin of {self._ode.variable} nearer to it."
             )
         if self.problem.exact:
             return (
@@ -197,8 +200,19 @@ class OdeSolver(Solver):
             )
         return (
             f"From {start} two solvers disagree by that much, so the solution is too sensitive to rounding "
-            f"(chaos, or fast growth). Shorten the domain, or use {flag}."
+            "(chaos, or fast growth). Shorten the domain."
         )
+
+    def unsettled_jumps(self) -> tuple[UnsettledJump, ...]:
+        """A state that meets a threshold exactly at an end, as x' = 0.1 does that of floor(x) at 10, makes one."""
+        ends = np.array([jump.t for jump in self._jumps_at_ends if jump.values is None])
+        if not len(ends):
+            return ()
+        fine = self._comparison.unknowns.fine
+        noise = _UNDECIDED * np.abs(fine.jet(self._ode.jet_entries, fine.nodes)).max(axis=1, keepdims=True)
+        gaps = Profile(self._ode, list(self.problem.outputs.values())).around(fine, ends, noise).width
+        pairs = np.argwhere(gaps > (self.levels * self._least_scales)[:, None]).tolist()
+        return tuple(UnsettledJump(self._name(output), self._ode.variable, ends[at], ends[at]) for output, at in pairs)
 
     def anchors(self, output: int) -> tuple[float, ...]:
         formula = self.problem.outputs[self._name(output)]

@@ -12,7 +12,7 @@ from hornergen.numerics.series import Axis, Series
 from hornergen.problem.coverage import check_coverage, where_used
 from hornergen.problem.pde.structure import TensorProblem
 from hornergen.sharpness.misses import Miss
-from hornergen.sharpness.survey import Doubt, by_output
+from hornergen.sharpness.survey import Doubt, by_output, largest
 from hornergen.solving.pde.sharp_places import TensorSurvey, with_cuts_around
 from hornergen.training.core.monitor import Monitor
 from hornergen.training.pde.fine.outputs import (
@@ -51,6 +51,8 @@ class FineTrainer:
         self._pde = pde
         self.work = work
         self._monitor = monitor
+        self.cut_for: Doubt | None = None
+        """The last feature that it put breakpoints around, which is then why it needs so many."""
 
     def to_resolution(self, resolutions: np.ndarray) -> FineSolution:
         """With one for each output."""
@@ -64,7 +66,7 @@ class FineTrainer:
         for _ in range(_SEARCHES):
             outputs = fine_outputs(pde, unknowns, axes, Resolution(resolutions))
             in_outputs = survey.of_outputs(outputs, resolutions)
-            axes = with_cuts_around(in_outputs, outputs[0].axes)
+            axes = self._with_cuts_around(in_outputs, outputs[0].axes)
             if tuple(axes) == outputs[0].axes:
                 break
         return FineSolution(unknowns, outputs, _doubts([*in_equations, *in_outputs], resolutions))
@@ -92,11 +94,17 @@ class FineTrainer:
             resolutions = resolution.for_sizes(np.array([series.magnitude for series in unknowns]))
             survey = TensorSurvey(pde, unknowns, resolutions + _LEAST_RESOLUTION)
             missed = survey.of_equations()
-            cut = with_cuts_around(missed, unknowns[0].axes)
+            cut = self._with_cuts_around(missed, unknowns[0].axes)
             if tuple(cut) == unknowns[0].axes:
                 break
             axes = [Axis(new.breakpoints, first.degree) for new, first in zip(cut, axes, strict=True)]
         return unknowns, survey, missed
+
+    def _with_cuts_around(self, missed: list[Miss], axes: tuple[Axis, ...]) -> list[Axis]:
+        cut = with_cuts_around(missed, axes)
+        if tuple(cut) != axes:
+            self.cut_for = largest([miss.doubt for miss in missed])
+        return cut
 
 
 def _doubts(missed: list[Miss], resolutions: np.ndarray) -> list[Doubt]:

@@ -94,6 +94,10 @@ def checked_fine_solution(
     try:
         best = compared(first or first_fine_solution(trainer, tolerances))
     except TooLargeError as fault:
+        if feature := trainer.cut_for:
+            raise SolveError(
+                f"{pde.problem.origin}: the problem is too large at {feature.place}.\n{feature.cause}"
+            ) from None
         looser = tightest_that_fits(pde, tolerances, _RESOLUTIONS[0], monitor)
         if looser and looser.factor * _RESOLUTIONS[0] < 1:
             with contextlib.suppress(TooLargeError):

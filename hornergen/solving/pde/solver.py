@@ -32,6 +32,7 @@ from hornergen.training.paper.pde_fixed_degree import FixedDegreeResult, check_s
 from hornergen.training.pde.compact.solution import train_compact_solution
 from hornergen.training.pde.compact.terms import Terms
 from hornergen.training.pde.fine.limits import TooLargeError
+from hornergen.training.pde.fine.steady import NotFiniteError
 from hornergen.training.pde.fine.work import QUICK_WORK, Work
 
 _UNCONVERGED = 0.1
@@ -63,7 +64,7 @@ class PdeSolver(Solver):
     def is_within_reach(self) -> bool:
         """Whether a sweep's fine solution can be trained and trusted. A no comes soon enough to try another solver."""
         self._fine_trainer.work.quick = _SHARE_FOR_A_TRY * QUICK_WORK
-        with contextlib.suppress(TooLargeError):
+        with contextlib.suppress(TooLargeError, NotFiniteError):
             self._first = first_fine_solution(self._fine_trainer, self._wanted_errors)
         self._fine_trainer.work.quick = QUICK_WORK
         if self._first is None:
@@ -144,10 +145,7 @@ class PdeSolver(Solver):
                 "The trained solution and [exact] differ there. "
                 "Check that formula against the equations and conditions."
             )
-        return (
-            "Two solvers disagree by that much, so the solution is too rough or too sensitive there. "
-            f"Use {self.looser(output, error)}."
-        )
+        return "Two solvers disagree by that much, so the solution is too rough or too sensitive there. Smooth it."
 
     def anchors(self, output: int) -> tuple[float, ...]:
         pde = self._pde

@@ -14,7 +14,7 @@ from hornergen.sharpness.survey import Doubt, Located, Survey
 from hornergen.solving.sampled.space import SweepSpaces
 
 _MOST_PROBES = 4000
-_MOST_TRAJECTORIES = 64
+_MOST_TRAJECTORIES = 32
 """Witnesses that are kept: where each is a root, and where each is a trajectory."""
 _LATER = np.array([0, 1e-3, 3e-2, 1])
 """Shares of the time that is left after a witness. What a pulse does may soon fade, or may last to the end."""
@@ -82,12 +82,12 @@ def _steepness(survey: Survey, located: Located) -> Doubt:
     return Doubt(size, survey.describe(found[:, gaps.argmax()]), cause, place.subject.output)
 
 
-def _probes(sweep: Sweep, located: Sequence[Located], earliest: Sequence[np.ndarray]) -> np.ndarray:
+def _probes(sweep: Sweep, located: Sequence[Located], earliest: np.ndarray) -> np.ndarray:
     """Places take turns, each with its deepest witness first."""
     most = _MOST_TRAJECTORIES if sweep.ode.states else _MOST_PROBES
     random = np.random.default_rng(0)
-    points = [np.reshape(earliest, (-1, len(sweep.inputs)))]
-    turns = [np.arange(len(earliest))[::-1]]
+    points = [earliest]
+    turns = [np.arange(len(earliest))]
     for each in located:
         order = np.lexsort((random.random(len(each.depths)), -each.depths))[:most]
         has_share_of_time = sweep.event is not None and each.place.subject.output is None

@@ -89,8 +89,7 @@ class SampledSolver(Solver):
     def explain_disagreement(self, output: int, error: float) -> str:
         if self.problem.exact:
             return "The solution and [exact] differ there. Check that formula against the equations and conditions."
-        flag = self.looser(output, error)
-        return f"The result is too rough or too sensitive to its inputs there. Narrow the ranges, or use {flag}."
+        return "The result is too rough or too sensitive to its inputs there. Narrow the ranges."
 
     def anchors(self, output: int) -> tuple[float, ...]:
         return () if self._sweep.state_of(output) is None else (self._sweep.ode.start,)

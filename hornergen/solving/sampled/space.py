@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hornergen.expression.nodes import Expr
-from hornergen.numerics.floats import finite_or_zero
+from hornergen.numerics.floats import TINY, finite_or_zero
 from hornergen.problem.sampled.structure import Sweep
 from hornergen.sharpness.space import Space, Unknowns, cuts_within
 from hornergen.training.sampled.fine.sampler import Sampler
@@ -32,8 +32,7 @@ class SweepSpaces:
         self._accuracy = accuracy
         self._work = work
         self._ends: dict[bytes, np.ndarray] = {}
-        self.earliest: list[np.ndarray] = []
-        """From each batch of trajectories, the inputs of the one that had its event first."""
+        self._earliest: list[tuple[float, np.ndarray]] = []
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -42,6 +41,15 @@ class SweepSpaces:
         random = np.random.default_rng(0)
         points = np.array([random.choice(along, _POINTS_FOR_SIZES) for along in cuts.values()])
         return np.abs(finite_or_zero(self._jets(points)[-len(self._sweep.ode.jet) :])).max(axis=1)
+
+    @property
+    def earliest(self) -> np.ndarray:
+        """From each batch, the inputs whose event came first. Those that were far ahead of the rest are listed first.
+
+        Where an event comes early for a few inputs alone, a search closes in on their edge, and so passes over them.
+        """
+        ordered = sorted(self._earliest, key=lambda entry: -entry[0])
+        return np.reshape([inputs for _, inputs in ordered], (-1, len(self._sweep.inputs)))
 
     def along_trajectories(self, breakpoints: Sequence[np.ndarray]) -> Space:
         """Return the space of the equations. Each patch between these breakpoints of the inputs has its own regions."""
@@ -89,7 +97,8 @@ class SweepSpaces:
             return self._to_time(points.T, self._accuracy).T
         start = self._sweep.ode.start
         results = self._at_events(points[1:].T)
-        self.earliest.append(points[1:, results[:, 0].argmin()])
+        first, middle, last = np.quantile(results[:, 0], [0, 0.5, 1])
+        self._earliest.append(((middle - first) / (last - middle + TINY), points[1:, results[:, 0].argmin()]))
         before = np.flatnonzero(points[0] < 1)
         results[before, 0] = start + points[0, before] * (results[before, 0] - start)
         results[before, 1:] = self._to_time(np.column_stack([results[before, 0], points[1:, before].T]), self._accuracy)

@@ -23,7 +23,7 @@ def test_a_value_is_distrusted_where_its_slope_contradicts_it():
 
     line = Piecewise.of_segments([0, 1], [[0.5, 0.5]], ())
     nowhere = np.zeros(0)
-    reference = Reference("a solver that skips", stepped_over, None, nowhere)
+    reference = Reference("a solver that skips", stepped_over, stepped_over, nowhere)
     ((value, _),), _, (place,) = measure([line], reference, 1, Places(nowhere, nowhere, nowhere, nowhere))
     assert value.total > 1e-6
     assert place == pytest.approx(0.551, abs=2e-4)

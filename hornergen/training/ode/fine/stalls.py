@@ -18,6 +18,8 @@ _HOPELESS = 4
 _RECENT_STEPS = 60
 _BLOW_UP = 1e3
 """Steps shrink geometrically towards a pole, so over the recent ones the solution grows by far more than this."""
+_FEWEST_FLOATS = 2000
+"""In a segment with fewer, two collocation points can round to the same one."""
 _NEAR_OVERFLOW = 1e200
 
 
@@ -31,6 +33,13 @@ def sticking(ode: Ode, t: float) -> SolveError:
 
 def dead_end(ode: Ode, steps: Sequence[FineSolution], t: float) -> SolveError:
     """For when no step from t succeeds, however short."""
+    gaps = np.abs(ode.discontinuities.rough - t)
+    if (gap := gaps[gaps > 0].min()) < _FEWEST_FLOATS * np.spacing(abs(t)):
+        return _stalled(
+            ode,
+            f"two switches at {ode.place(t)} are only {gap:.1e} apart, with too few floats between them to train on",
+            f"Move them {_FEWEST_FLOATS * np.spacing(abs(t)):.0e} apart or more, or onto the same place.",
+        )
     if not steps:
         return _stalled(
             ode,

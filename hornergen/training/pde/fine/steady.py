@@ -6,8 +6,9 @@ import numpy as np
 from torch import Tensor
 
 from hornergen.errors import InputError, SolveError
+from hornergen.expression.tape import Tape
 from hornergen.numerics.floats import TINY
-from hornergen.numerics.grids import point_of
+from hornergen.numerics.grids import open_mesh, point_of
 from hornergen.numerics.series import Axis, Series, nodes_of
 from hornergen.training.pde.fine.guesses import first_guesses, following
 from hornergen.training.pde.fine.limits import TooLargeError
@@ -23,6 +24,10 @@ _PLACES_POLES = 1e-4
 """Tails below this share of the solution will do. Beside a pole it is too large to meet the tolerance."""
 _SINGULAR = 1e12
 """A Jacobian that amplifies this much leaves a solution no more than a few digits, so it counts as singular."""
+
+
+class NotFiniteError(InputError):
+    """An equation has no value at one of the points that it is trained at."""
 
 
 def train_steady(trainer: StepTrainer) -> list[Series]:
@@ -114,7 +119,7 @@ def _check_determined(trainer: StepTrainer, step: TimeStep, coordinates: Tensor 
     if coordinates is None:
         coordinates = trainer.discretisation.fit_coordinates(first_guesses(trainer.pde)[0], step)
     if not trainer.residual(coordinates, step).isfinite().all():
-        raise InputError(f"{origin}: an equation or a condition is not finite inside the domain")
+        raise _not_finite(trainer)
     is_regular = trainer.residual.amplification(coordinates, step) < _SINGULAR
     if trainer.pde.coupled and is_regular.any() and not is_regular.all():
         samples = nodes_of(trainer.axes[: len(trainer.pde.free)])
@@ -124,3 +129,20 @@ def _check_determined(trainer: StepTrainer, step: TimeStep, coordinates: Tensor 
             f"{origin}: the conditions do not single out one solution. Where they give only "
             "slopes, any constant could be added, so give a value on one face."
         )
+
+
+def _not_finite(trainer: StepTrainer) -> NotFiniteError:
+    """Name an equation and a point, with the unknowns at their first guess and their derivatives at zero."""
+    pde = trainer.pde
+    grid = nodes_of(trainer.axes)
+    guess = first_guesses(pde)[0]
+    advice = "If it is undefined at the first guess alone, give a [guess]. If it is 0/0, give its limit with piecewise."
+    for equation in (*pde.equations, *pde.conditions):
+        leaves = [guess(used.unknown, 0, grid) * (not any(used.orders)) for used in equation.derivatives]
+        (residual,) = Tape([equation.residual], [*pde.variables, *equation.leaves]).stacked(*open_mesh(grid), *leaves)
+        if not np.isfinite(residual).all():
+            place = pde.describe(point_of(grid, np.isfinite(residual).argmin()))
+            return NotFiniteError(f"{equation.equality.source.place}: this is not finite at {place}.\n{advice}")
+    return NotFiniteError(
+        f"{pde.problem.origin}: an equation or a condition is not finite inside the domain.\n{advice}"
+    )

@@ -67,4 +67,6 @@ def check_for_jump(regression: Regression, fit: Fit, most: float) -> None:
     jumps = np.where(sizes > _PERSISTS * earlier, sizes, 0)
     if jumps.any():
         sides = np.array([starts[jumps.argmax()], ends[jumps.argmax()]])
-        raise JumpError(regression.output, sides[0], float(np.ptp(regression.store.at(sides)[:, regression.output])))
+        values = regression.store.at(sides)[:, regression.output]
+        if np.ptp(values) > most * regression.store.tolerances[regression.output].scale(values).min():
+            raise JumpError(regression.output, sides[0], float(np.ptp(values)))  # and not the fit, or mere rounding
