@@ -45,11 +45,14 @@ _Reference = Callable[[Sequence[np.ndarray], tuple[int, ...]], np.ndarray]
 
 
 def with_counts_settled(
-    model: FrozenModel, readings: Sequence[Problem], reference: Solution | None = None
+    model: FrozenModel,
+    readings: Sequence[Problem],
+    reference: Solution | None = None,
+    known: Sequence[UnsettledJump] = (),
 ) -> FrozenModel:
     """`readings` has the model's problem. With several ways to read it, a count is settled only if they all agree.
 
-    A reference narrows the stretch around each jump that stays unsettled.
+    A reference narrows the stretch around each jump that stays unsettled. `known` has those that the solver found.
     """
     if readings and not any(map(may_jump, walk(readings[0].expressions))):
         return replace(model, unsettled_jumps=())
@@ -57,7 +60,7 @@ def with_counts_settled(
         statements = [Statement(problem) for problem in readings]
         with contextlib.ExitStack() as stack:
             all_ties = [stack.enter_context(deciding_ties(statement)) for statement in statements]
-            outputs, unsettled = list(model.outputs), []
+            outputs, unsettled = list(model.outputs), list(known)
             for index, axis in np.ndindex(len(outputs), len(model.inputs)):
                 along = _Along(model, outputs[index], axis, reference and partial(reference, index))
                 cuts = along.cuts([Sides(ties, model, index, axis) for ties in all_ties], readings)
@@ -65,7 +68,7 @@ def with_counts_settled(
                 if cuts:
                     outputs[index] = replace(outputs[index], polynomial=recut(outputs[index].polynomial, axis, cuts))
     except BeyondScopeError:
-        return with_counts_settled(model, [], reference)
+        return with_counts_settled(model, [], reference, known)
     return replace(model, outputs=tuple(outputs), unsettled_jumps=tuple(unsettled))
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -95,5 +94,4 @@ def freeze(solver: Solver, check: ReferenceCheck, trained: Trained, measured: Me
         reference=check.method,
         history=solver.monitor.slowest_solve if settings.degree is None else trained.history,
     )
-    settled = with_counts_settled(model, [problem], check.solution)
-    return replace(settled, unsettled_jumps=(*(settled.unsettled_jumps or ()), *solver.unsettled_jumps()))
+    return with_counts_settled(model, [problem], check.solution, solver.unsettled_jumps())
