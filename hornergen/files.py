@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -28,7 +29,7 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
                 if not folder.exists():
                     folder.mkdir()
                     made.append(folder)
-            draft = target.with_name(f".hornergen-{os.getpid()}-{len(drafts)}.tmp")
+            draft = target.with_name(f".hornergen-{os.getpid()}-{threading.get_ident()}-{len(drafts)}.tmp")
             drafts[target] = draft
             with draft.open("wb") as stream:
                 stream.write(content)

@@ -16,6 +16,8 @@ from hornergen.numerics.floats import TINY
 
 _MOST_LEVELS = 128
 """Of a floor or a table. A search follows the largest of their steps and bends, and leaves the others to samples."""
+_OFF_ROUND = 0.7
+"""Keeps levels off round numbers. An argument often peaks at one, and a touch is slower to locate than a crossing."""
 _RATIO = 16.0
 _RATIOS_TO_ROUNDING = 13
 """On the way to a zero, each level is this many times nearer than the last, and there are this many of them."""
@@ -109,7 +111,7 @@ class Singular(Sharp):
         largest = math.floor(math.log(max(-low, high, TINY), _RATIO))
         below_largest = np.arange(largest - _RATIOS_TO_ROUNDING, largest + 1)
         around_one = np.arange(-_RATIOS_TO_ROUNDING, min(largest, _RATIOS_TO_ROUNDING) + 1)
-        sizes = np.unique(np.maximum(_RATIO ** np.union1d(below_largest, around_one), TINY))
+        sizes = np.unique(np.maximum(_OFF_ROUND * _RATIO ** np.union1d(below_largest, around_one), TINY))
         values = np.concatenate([-sizes[::-1], [0.0], sizes])
         with np.errstate(over="ignore", divide="ignore"):
             changes = np.abs(values) ** self.power
@@ -124,7 +126,7 @@ class Turn(Sharp):
     """It rises within a few units of zero, and levels off on both sides."""
 
     def levels(self, low: float, high: float) -> Levels:
-        values = np.array([-81.0, -9, -3, -1, 0, 1, 3, 9, 81])
+        values = _OFF_ROUND * np.array([-81.0, -9, -3, -1, -0.3, 0.3, 1, 3, 9, 81])
         return Levels(values, np.full(len(values), math.pi))
 
     def distance(self) -> Expr:
@@ -137,5 +139,5 @@ class Growth(Turn):
 
     def levels(self, low: float, high: float) -> Levels:
         far = np.array([60.0, 100, 200, 400, 700])  # the last is about where float64 ends
-        values = np.concatenate([-far[::-1], np.arange(-40.0, 41, 2), far])
+        values = np.concatenate([-far[::-1], np.arange(-40.0, 41, 2) - _OFF_ROUND, far])
         return Levels(values, np.exp(np.append(values[1:], values[-1])))

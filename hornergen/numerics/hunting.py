@@ -57,8 +57,35 @@ def _highest_apart(patch: np.ndarray, angles: np.ndarray, values: np.ndarray, co
     waiting = np.argsort(-values, kind="stable")[: _CANDIDATES_PER_START * count]
     chosen: list[int] = []
     while len(waiting) and len(chosen) < count:
-        highest = waiting[0]
-        chosen.append(highest)
-        distances = np.abs(angles[waiting] - angles[highest]).max(axis=1)
-        waiting = waiting[(patch[waiting] != patch[highest]) | (distances > _APART)]
+        top = waiting[0]
+        chosen.append(top)
+        distances = np.abs(angles[waiting] - angles[top]).max(axis=1)
+        waiting = waiting[(patch[waiting] != patch[top]) | (distances > _APART)]
     return np.array(chosen)
+
+
+def climb(
+    function: Callable[[np.ndarray], np.ndarray], starts: Peaks, strides: np.ndarray, ends: np.ndarray, steps: int
+) -> Peaks:
+    """Climb peaks whose width is not known, by trying strides of every length along each axis at once.
+
+    `strides` has shape (starts, lengths, axes), and `ends` has the lowest and the highest corner.
+    """
+    points, values = starts.points.copy(), starts.values.copy()
+    axes = points.shape[1]
+    moves = (strides[:, :, None] * np.vstack([np.eye(axes), -np.eye(axes)])).reshape(len(points), -1, axes)
+    going = np.arange(len(points))
+    for _ in range(steps):
+        tried = np.clip(points[going, None] + moves[going], *ends)
+        found = np.nan_to_num(function(tried.reshape(-1, axes)), nan=-np.inf).reshape(len(going), -1)
+        gains = found.max(axis=1) > values[going]
+        going, tried, found = going[gains], tried[gains], found[gains]
+        if not len(going):
+            break
+        points[going], values[going] = tried[np.arange(len(going)), found.argmax(axis=1)], found.max(axis=1)
+    return Peaks(points, values)
+
+
+def highest(peaks: Peaks, count: int) -> Peaks:
+    order = np.argsort(-peaks.values, kind="stable")[:count]
+    return Peaks(peaks.points[order], peaks.values[order])

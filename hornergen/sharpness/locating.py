@@ -1,4 +1,4 @@
-"""Close in on where an argument passes a level, and on where it is greatest."""
+"""Close in on where an argument passes a level."""
 
 from collections.abc import Callable
 
@@ -19,10 +19,6 @@ _AROUND = np.array([-3e-2, -3e-4, 3e-4, 3e-2])
 """Shares of a line, around an estimate of the crossing. One pair of them nearly always holds the true one."""
 _CORRECTIONS = 3
 """Each shortens a line thirty times or more, and the unknowns' distance from it by the square of that."""
-_STRIDES = 4.0 ** -np.arange(-0.5, 3)
-"""Each step of a climb tries these multiples of its last stride, both ways along every axis."""
-_CLIMBED = 1e-5
-"""A climb ends once its stride is this share of the first."""
 
 
 def crossings(argument: Argument, ends: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -64,26 +60,3 @@ def between(ends: np.ndarray, shares: np.ndarray) -> np.ndarray:
 def _first_crossing(argument: Argument, along: np.ndarray, levels: np.ndarray) -> np.ndarray:
     after = np.maximum((argument(along) >= levels[:, None]).argmax(axis=1), 1)
     return along[:, np.arange(len(after))[:, None], after[:, None] + [-1, 0]]
-
-
-def climbed(
-    space: Space, argument: Argument, samples: np.ndarray, signs: np.ndarray, strides: np.ndarray, most_steps: int
-) -> np.ndarray:
-    """Move each sample to where the argument, times its sign, is greatest nearby. `strides` has a row for each axis."""
-    samples = samples.copy()
-    heights = signs * argument(samples)
-    moves = np.kron(np.hstack([np.eye(space.axes), -np.eye(space.axes)]), _STRIDES)[:, None]
-    scales = np.ones(len(signs))
-    for _ in range(most_steps):
-        going = np.flatnonzero(scales > _CLIMBED)
-        if not len(going):
-            break
-        points = samples[: space.axes, going, None] + (scales * strides)[:, going, None] * moves
-        tried = space.sampled(np.clip(points, *space.ends[..., None]))
-        reached = np.nan_to_num(signs[going, None] * argument(tried), nan=-np.inf)
-        best = reached.argmax(axis=1)
-        gains = reached.max(axis=1) > heights[going]
-        samples[:, going[gains]] = tried[:, gains, best[gains]]
-        heights[going[gains]] = reached.max(axis=1)[gains]
-        scales[going[~gains]] *= _STRIDES[-1] / _STRIDES[0]
-    return samples

@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hornergen.numerics.floats import finite_or_zero
-from hornergen.sharpness.survey import Doubt, Findings, Survey
+from hornergen.numerics.hunting import Peaks, climb, highest
+from hornergen.sharpness.subjects import Subject
+from hornergen.sharpness.survey import Doubt, Findings, Located, Survey
 
 AtPoints = Callable[[np.ndarray], np.ndarray]
 """Of points that have a row for each axis."""
@@ -18,10 +20,13 @@ _STANDS_OUT = 8
 """A feature's residual is this many times any at the solver's own spacing from it. That of collocation is not."""
 _AT_THE_SPACING = np.array([1.0, 0.6, 0.35])
 _CLOSER = 0.35 * 2.0 ** -np.arange(1, 50)
-"""Distances from a witness, as shares of that spacing: to tell a thin feature, and then to find its extent."""
+"""Distances from a witness, as shares of that spacing: to tell a thin feature, and then to find its top and extent."""
 _MOST_WITNESSES = 400
-_MOST_FEATURES = 16
-"""For each place: those with the largest residuals are looked at, and the extents of the largest thin ones found."""
+_MOST_FEATURES = 8
+"""For each place: those with the largest residuals are looked at, and the largest thin ones are climbed."""
+_CLIMBING_STEPS = 6
+_BETWEEN_CLIMBS = 1.25
+"""A feature may be this many times as high as the highest of those climbs."""
 _UNDECIDED = 4
 """Tolerances. A residual whose enclosure is wider than this is beside a jump, and only its least size counts."""
 
@@ -42,45 +47,66 @@ class Miss:
 
 def misses(survey: Survey, findings: Findings, spacings: AtPoints, fitted: AtPoints | None = None) -> list[Miss]:
     """`spacings` gives those of the solver's samples along each axis, and `fitted` an output as it was trained."""
-    space = survey.space
-    subject = findings.subject
-    is_integrated = np.isin(list(space.cuts), subject.integrated_along)
+    if not findings.located:
+        return []
+    residual = _Residual(survey, findings.subject, spacings, fitted)
+    return [miss for located in findings.located for miss in residual.misses(located)]
 
-    def residuals(points: np.ndarray) -> np.ndarray:
-        """In tolerances."""
-        samples = space.sampled(points)
-        low, high = space.with_errors_times(0).enclosure(subject.root, samples)  # their error is measured apart
-        aim = fitted(points.reshape(space.axes, -1)).reshape(low.shape) if fitted else 0.0
-        sizes = np.abs(space.values(subject.root, samples) - aim)
-        least = np.maximum(np.maximum(low - aim, aim - high), 0)
-        return finite_or_zero(np.where(high - low < _UNDECIDED * unit, sizes, least) / unit)
 
-    def around(points: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Shape (axes, points, shares): distances along each axis, and the larger residual of the two ways."""
-        distances = spacings(points)[..., None] * shares
-        moves = np.eye(space.axes)[..., None, None, None] * distances[..., None] * [-1, 1]
-        moved = points[:, None, :, None, None] + moves
-        low, high = space.ends[..., None, None, None]
-        is_inside = ((moved >= low) & (moved <= high)).all(axis=0)
-        return distances, (residuals(np.clip(moved, low, high)) * is_inside).max(axis=-1)
+class _Residual:
+    def __init__(self, survey: Survey, subject: Subject, spacings: AtPoints, fitted: AtPoints | None) -> None:
+        self._survey = survey
+        self._space = survey.space.with_errors_times(0)  # the unknowns' own error is measured apart
+        self._subject = subject
+        self._unit = survey.unit(subject)
+        self._spacings = spacings
+        self._fitted = fitted
 
-    found = []
-    for located in findings.located:
-        unit = survey.unit(subject)
-        points = located.samples[: space.axes]
-        peaks = residuals(points)
-        highest = np.argsort(-peaks, kind="stable")[: min(_MOST_WITNESSES, np.count_nonzero(peaks))]
-        points, peaks = points[:, highest], peaks[highest]
-        is_thin = _STANDS_OUT * around(points, _AT_THE_SPACING)[1].max(axis=2) < peaks
-        chosen = np.flatnonzero(is_thin.any(axis=0) | subject.is_pointwise)[:_MOST_FEATURES]
-        points, peaks, is_thin = points[:, chosen], peaks[chosen], is_thin[:, chosen]
-        distances, nearby = around(points, _CLOSER)
-        is_within = (_STANDS_OUT * nearby >= peaks[:, None]) | (_CLOSER[-1] == _CLOSER)
+    def misses(self, located: Located) -> list[Miss]:
+        points = located.samples[: self._space.axes]
+        if not points.size:
+            return []
+        seen = highest(Peaks(points.T, self._sizes(points)), _MOST_WITNESSES)
+        counts = self._is_thin(seen).any(axis=0) | self._subject.is_pointwise
+        if not counts.any():
+            return []
+        starts = highest(Peaks(seen.points[counts], seen.values[counts]), _MOST_FEATURES)
+        strides = self._spacings(starts.points.T).T[:, None] * _CLOSER[:, None]
+        tops = climb(lambda at: self._sizes(at.T), starts, strides, self._space.ends[..., 0], _CLIMBING_STEPS)
+
+        is_thin = self._is_thin(tops)
+        distances, nearby = self._around(tops.points.T, _CLOSER)
+        is_within = (_STANDS_OUT * nearby >= tops.values[:, None]) | (_CLOSER[-1] == _CLOSER)
         extents = np.where(is_thin, 2 * (distances * is_within).max(axis=2), np.inf)
-        shares = np.where(is_integrated[:, None], 2 * extents / space.lengths, np.inf).min(axis=0, initial=1.0)
-        cause = (
-            f"{survey.named(located.place)} has a feature there that is too thin for the solver to follow. Widen it."
-        )
-        for point, size, extent in zip(points.T, peaks * shares, extents.T, strict=True):
-            found.append(Miss(point, Doubt(float(size), survey.describe(point), cause, subject.output), extent))
-    return found
+        is_integrated = np.isin(list(self._space.cuts), self._subject.integrated_along)[:, None]
+        shares = np.where(is_integrated, 2 * extents / self._space.lengths, np.inf).min(axis=0, initial=1.0)
+        sizes = _BETWEEN_CLIMBS * tops.values * shares * (is_thin.any(axis=0) | self._subject.is_pointwise)
+        cause = f"{self._survey.named(located.place)} has a feature there that is too thin for the solver to follow."
+        return [
+            Miss(point, Doubt(size, self._survey.describe(point), f"{cause} Widen it.", self._subject.output), extent)
+            for point, size, extent in zip(tops.points, sizes.tolist(), extents.T, strict=True)
+        ]
+
+    def _sizes(self, points: np.ndarray) -> np.ndarray:
+        """The residual's magnitude, in tolerances."""
+        space = self._space
+        root = self._subject.root
+        samples = space.sampled(points)
+        low, high = space.enclosure(root, samples)
+        aim = self._fitted(points.reshape(space.axes, -1)).reshape(low.shape) if self._fitted else 0.0
+        least = np.maximum(np.maximum(low - aim, aim - high), 0)
+        is_decided = high - low < _UNDECIDED * self._unit
+        return finite_or_zero(np.where(is_decided, np.abs(space.values(root, samples) - aim), least) / self._unit)
+
+    def _is_thin(self, peaks: Peaks) -> np.ndarray:
+        """Shape (axes, peaks)."""
+        return _STANDS_OUT * self._around(peaks.points.T, _AT_THE_SPACING)[1].max(axis=2) < peaks.values
+
+    def _around(self, points: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Shape (axes, points, shares): distances along each axis, and the larger residual of the two ways."""
+        distances = self._spacings(points)[..., None] * shares
+        moves = np.eye(self._space.axes)[..., None, None, None] * distances[..., None] * [-1, 1]
+        moved = points[:, None, :, None, None] + moves
+        low, high = self._space.ends[..., None, None, None]
+        is_inside = ((moved >= low) & (moved <= high)).all(axis=0)
+        return distances, (self._sizes(np.clip(moved, low, high)) * is_inside).max(axis=-1)

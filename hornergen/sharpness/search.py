@@ -1,6 +1,8 @@
 """Search one place by branch and bound, until each of its levels is out of reach or has a witness in every region."""
 
 from dataclasses import dataclass, fields
+from functools import reduce
+from operator import add
 from typing import Self
 
 import numpy as np
@@ -10,6 +12,7 @@ from hornergen.expression.nodes import Choice
 from hornergen.expression.sharpness import Branch, Edge, Singular
 from hornergen.expression.tape import Tape
 from hornergen.numerics.floats import TINY, finite_or_zero
+from hornergen.numerics.hunting import Peaks, climb
 from hornergen.sharpness import locating
 from hornergen.sharpness.cells import Cells, can_be_divided, divided
 from hornergen.sharpness.places import EventPlace, Place
@@ -40,12 +43,24 @@ class Effort:
     climbs: int
     """To the greatest values of the argument, and as many to the least."""
     climbing_steps: int
+    strides: np.ndarray
+    """Of each step of a climb, as shares of its cell."""
     enough: float
     """Tolerances. A witness of this much is sure to be fitted or refused, so no stronger one is sought beside it."""
 
 
-_CHEAP = Effort(at_once=256, rounds=200, corrected=5000, climbs=8, climbing_steps=24, enough=np.inf)
-_COSTLY = Effort(at_once=12, rounds=60, corrected=48, climbs=2, climbing_steps=4, enough=100)
+_CHEAP = Effort(
+    at_once=256,
+    rounds=200,
+    corrected=5000,
+    climbs=8,
+    climbing_steps=24,
+    strides=2.0 ** -np.arange(-1, 20),
+    enough=np.inf,
+)
+_COSTLY = Effort(
+    at_once=12, rounds=60, corrected=48, climbs=2, climbing_steps=3, strides=4.0 ** -np.arange(4), enough=100
+)
 """Where each point takes a trajectory. The unknowns' error then ends a search after fewer digits."""
 
 
@@ -79,7 +94,8 @@ class _Boxes:
     """The most that a unit change of the node could do, in tolerances."""
     claims: np.ndarray
     """Shape (2, axes, cells): of each axis to be cut, where the argument is in doubt and where the weight is."""
-    centres: np.ndarray
+    outer: np.ndarray
+    """Shape (rows, 2, cells): the samples where the argument is least and greatest."""
 
     def __getitem__(self, index: np.ndarray) -> Self:
         return type(self)(*(getattr(self, field.name)[..., index] for field in fields(self)))
@@ -141,8 +157,8 @@ class Search:
         self._depth = 0
         self._witnesses = [(regions.samples[:, :0, 0], 0)]
         self._at_zero = [regions.samples[:, :0, 0]]
-        self._extremes: list[tuple[np.ndarray, np.ndarray, np.ndarray, int]] = []
-        """The least and greatest sample of each cell that needed a look, with its half widths, region and depth."""
+        self._looked_at: list[_Boxes] = []
+        """For each round, the cells that had a level to look for."""
         self._neglected = 0.0
 
     def run(self) -> Found:
@@ -165,7 +181,7 @@ class Search:
             depths=np.concatenate([np.full(samples.shape[1], depth) for samples, depth in self._witnesses]),
             at_zero=np.hstack(self._at_zero[::-1]),
             doubt=float(doubts.max(initial=self._neglected)),
-            doubtful=waiting.centres[:, doubts.argmax()] if len(doubts) else self._regions.samples[:, 0, 0],
+            doubtful=waiting.outer[:, 0, doubts.argmax()] if len(doubts) else self._regions.samples[:, 0, 0],
         )
 
     def _argument(self, samples: np.ndarray) -> np.ndarray:
@@ -217,7 +233,7 @@ class Search:
             seen=self._argument(outer).T,
             weights=weights,
             claims=self._claims(cells, values),
-            centres=cells.samples[..., 0],
+            outer=outer.swapaxes(1, 2),
         )
         if not self._depth:
             np.maximum.at(self._first_weights, cells.regions, np.where(np.isfinite(weights), weights, 0))
@@ -230,10 +246,7 @@ class Search:
         self._neglected = effects[is_unlocated & (effects <= _NEGLIGIBLE)].max(initial=self._neglected)
 
         is_open = self._open(boxes)
-        needed = is_open.any(axis=1)
-        self._extremes.append(
-            (outer[:, needed], (cells.high - cells.low)[:, needed] / 2, cells.regions[needed], self._depth)
-        )
+        self._looked_at.append(boxes[np.flatnonzero(is_open.any(axis=1))])
         is_crossed = (boxes.seen[0][:, None] < self._levels) & (self._levels <= boxes.seen[1][:, None])
         self._locate_crossings(boxes, outer, is_open & is_crossed, cells.variations(values))
         self._locate_touches(boxes, outer, is_open & ~is_crossed)
@@ -333,22 +346,24 @@ class Search:
 
     def _climb(self) -> None:
         """Add the extremes of the argument, where a pulse has its peak and a small region its middle."""
-        looked_at = [entry for entry in self._extremes if entry[3] or not self._space.unknowns.are_costly]
-        if not any(len(regions) for _, _, regions, _ in looked_at):
+        space = self._space
+        looked_at = self._looked_at[int(space.unknowns.are_costly) :]  # in whole regions, samples find them too
+        if not any(len(boxes.regions) for boxes in looked_at):
             return
-        outer = np.hstack([entry[0] for entry in looked_at])
-        steps = np.hstack([entry[1] for entry in looked_at]) * self._space.axes_of(self._place.argument)[:, None]
-        regions = np.concatenate([entry[2] for entry in looked_at])
-        starts = []
+        boxes = reduce(add, looked_at)
+        half_widths = ((boxes.high - boxes.low) / 2).T * space.axes_of(self._place.argument)
         for side, sign in enumerate((-1, 1)):
-            heights = sign * self._argument(outer[..., side])
+
+            def height(points: np.ndarray, sign: int = sign) -> np.ndarray:
+                return sign * self._argument(space.sampled(points.T))
+
+            heights = sign * boxes.seen[side]
             order = np.argsort(-heights, kind="stable")
             if not isinstance(self._place.sharp, Branch | Edge):  # beyond its last level, nothing more happens
                 order = order[heights[order] < (sign * self._levels).max()]
-            _, best_in_region = np.unique(regions[order], return_index=True)
-            starts += [(cell, side, sign) for cell in order[np.sort(best_in_region)[: self._effort.climbs]]]
-        cells, sides, signs = np.reshape(starts, (-1, 3)).astype(int).T
-        tops = locating.climbed(
-            self._space, self._argument, outer[:, cells, sides], signs, steps[:, cells], self._effort.climbing_steps
-        )
-        self._witnesses.append((tops, self._depth))
+            _, best_in_region = np.unique(boxes.regions[order], return_index=True)
+            if len(chosen := order[np.sort(best_in_region)[: self._effort.climbs]]):
+                starts = Peaks(boxes.outer[: space.axes, side, chosen].T, heights[chosen])
+                strides = half_widths[chosen, None] * self._effort.strides[:, None]
+                tops = climb(height, starts, strides, space.ends[..., 0], self._effort.climbing_steps)
+                self._witnesses.append((space.sampled(tops.points.T), self._depth))

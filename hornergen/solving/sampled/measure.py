@@ -9,11 +9,12 @@ import numpy as np
 from hornergen.accuracy import Tolerance
 from hornergen.model.piecewise import Piecewise
 from hornergen.numerics.floats import EPSILON, finite_or_zero
-from hornergen.numerics.hunting import Peaks, hunt
+from hornergen.numerics.hunting import Peaks, climb, highest, hunt
 from hornergen.numerics.patches import Patches, chebyshev_scatter, local_corners
 from hornergen.numerics.zeros import zeros_between
 from hornergen.problem.sampled.structure import Sweep
 from hornergen.solving.sampled.reference_check import Comparison
+from hornergen.solving.sampled.sharp_places import Surveyed
 from hornergen.solving.stated_error import Observed
 
 AtPoints = Callable[[np.ndarray], np.ndarray]
@@ -40,7 +41,11 @@ _BETWEEN_POINTS = 1.02
 _BESIDE_A_PROBE = 1e-3
 """In radians of arccos(u). A polynomial's error is as good as straight over this, and a wider feature is sampled."""
 _SPIKE_MARGIN = 1.25
-"""A thin feature may be this many times as high as at its witnesses."""
+"""A thin feature may be this many times as high as at the tops that were found."""
+_SPIKES_CLIMBED = 4
+_SPIKE_STEPS = 4
+_SPIKE_STRIDES = 1e-4 * 3.0 ** -np.arange(14)
+"""As shares of each range, down to the thinnest feature that is sought."""
 _EVALUATION_ROUNDING = 16 * EPSILON
 """Of the sum of a patch's coefficients, for evaluating them in another order than is done here."""
 
@@ -59,7 +64,7 @@ def measure_values(
     reference: AtPoints,
     comparison: Comparison,
     tolerances: Sequence[Tolerance],
-    probes: np.ndarray,
+    surveyed: Surveyed,
     random: np.random.Generator,
 ) -> list[Measured]:
     """One solve gives every output, so all of them share the scattered points. Each has a hunt of its own."""
@@ -68,7 +73,7 @@ def measure_values(
         if tolerance.relative:  # it allows least where the output is zero
             points = np.vstack([points, zeros_between(partial(_values, polynomial), points, _ZEROS)])
     scattered = len(points)
-    points = np.vstack([points, probes])
+    points = np.vstack([points, surveyed.probes])
     true = reference(points)
 
     def worst(output: int, tolerance: Tolerance, reference_error: float) -> tuple[Observed, np.ndarray]:
@@ -85,10 +90,8 @@ def measure_values(
         seen = Peaks(points, errors(points, true[:, output]))
         peaks = hunt(lambda at: errors(at, reference(at)[:, output]), patches, seen, _STARTS, random, _RADII)
         # A thin feature that was not fitted may run across the place where the fit is worst.
-        beside = _on_both_sides(patches, probes, random)
-        around = signed(beside, reference(beside)[:, output]).reshape(2, -1).mean(axis=0)
-        spikes = finite_or_zero(np.abs(signed(probes, true[scattered:, output]) - around))
-        peak = max(peaks.values.max(), seen.values[:scattered].max() + _SPIKE_MARGIN * spikes.max(initial=0))
+        spike = _highest_spike(lambda at: signed(at, reference(at)[:, output]), patches, surveyed, random)
+        peak = max(peaks.values.max(), seen.values[:scattered].max() + spike)
         rounding = finite_or_zero(_rounding(polynomial, points) / tolerance.scale(true[:, output])).max()
         return Observed(peak, _BETWEEN_POINTS, reference_error, rounding), peaks.points[peaks.values.argmax()]
 
@@ -103,11 +106,30 @@ def measure_values(
     return results
 
 
-def _on_both_sides(patches: Patches, points: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Each point moved a little one way within its patch, and then each moved as far the other way."""
-    patch, local = patches.locate(points)
-    moves = _BESIDE_A_PROBE * random.uniform(0.5, 1, local.shape) * random.choice([-1, 1], local.shape)
-    return np.vstack([patches.points(patch, np.cos(np.arccos(local) + way * moves)) for way in (-1, 1)])
+def _highest_spike(
+    error: Callable[[np.ndarray], np.ndarray], patches: Patches, surveyed: Surveyed, random: np.random.Generator
+) -> float:
+    """Return how far the error can stand out, at a probe, from what it is a little way off on both sides."""
+    probes = surveyed.probes
+    if not len(probes):
+        return 0.0
+    axes = probes.shape[1]
+    move = _BESIDE_A_PROBE * random.uniform(0.5, 1, axes) * random.choice([-1, 1], axes)
+
+    def spikes(points: np.ndarray) -> np.ndarray:
+        patch, local = patches.locate(points)
+        beside = [patches.points(patch, np.cos(np.arccos(local) + way * move)) for way in (-1, 1)]
+        here, before, after = error(np.vstack([points, *beside])).reshape(3, -1)
+        return finite_or_zero(np.abs(here - (before + after) / 2))
+
+    peaks = highest(Peaks(probes, spikes(probes)), _SPIKES_CLIMBED)
+    if surveyed.has_thin_outputs:
+        ends = np.array([along[[0, -1]] for along in patches.breakpoints]).T
+        strides = np.broadcast_to(
+            _SPIKE_STRIDES[:, None] * np.ptp(ends, axis=0), (len(peaks.values), len(_SPIKE_STRIDES), axes)
+        )
+        peaks = climb(spikes, peaks, strides, ends, _SPIKE_STEPS)
+    return _SPIKE_MARGIN * peaks.values.max()
 
 
 def uniform_points(sweep: Sweep, count: int, random: np.random.Generator) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hornergen.expression.sharpness import Knots
 from hornergen.numerics.floats import TINY, finite_or_zero
 from hornergen.numerics.scanning import nearest
 from hornergen.problem.sampled.structure import Sweep
@@ -29,6 +30,8 @@ class Surveyed:
     doubts: list[Doubt]
     has_hidden_features: bool
     """Whether any of them took a search to find."""
+    has_thin_outputs: bool
+    """Whether any is on a place that is felt at single points, other than a table's knot, which is its own peak."""
 
 
 def survey(
@@ -38,7 +41,7 @@ def survey(
     problem = sweep.problem
     outputs = output_subjects(problem, allowed)
     if not problem.until and not any(map(has_places, problem.expressions)):
-        return Surveyed(np.zeros((0, len(sweep.inputs))), [], has_hidden_features=False)
+        return Surveyed(np.zeros((0, len(sweep.inputs))), [], has_hidden_features=False, has_thin_outputs=False)
 
     # No unknown is allowed a larger share of its size than an output is.
     share = min((allowed / (sizes + TINY)).min(), 1)
@@ -56,7 +59,9 @@ def survey(
     doubts += [_steepness(at_the_end, located) for found in of_outputs for located in found.located]
     located = [each for found in findings for each in found.located]
     has_hidden_features = any(each.depths.any() for each in located)
-    return Surveyed(_probes(sweep, located, spaces.earliest), doubts, has_hidden_features)
+    places = [each.place for each in located if each.depths.size]
+    has_thin_outputs = any(place.subject.is_pointwise and not isinstance(place.sharp, Knots) for place in places)
+    return Surveyed(_probes(sweep, located, spaces.earliest), doubts, has_hidden_features, has_thin_outputs)
 
 
 def _steepness(survey: Survey, located: Located) -> Doubt:

@@ -74,7 +74,7 @@ class SampledSolver(Solver):
         random = np.random.default_rng([self.settings.seed, 1])  # points that training has not seen
         reference = partial(self._true, comparison.reference_accuracy)
         surveyed = self._surveyed_on(trained.polynomials)
-        values = measure_values(sweep, trained.polynomials, reference, comparison, self.wanted, surveyed.probes, random)
+        values = measure_values(sweep, trained.polynomials, reference, comparison, self.wanted, surveyed, random)
         derivatives = measure_derivatives(sweep, trained.polynomials, self._strictly_true, random)
         doubts = by_output(surveyed.doubts, self.levels)
         errors = []

@@ -93,6 +93,7 @@ class SweepSpaces:
 
     def _jets(self, points: np.ndarray) -> np.ndarray:
         """With an event, the first row is the time."""
+        self._work.renew()  # the search has its own limit, on its rounds
         if self._sweep.event is None:
             return self._to_time(points.T, self._accuracy).T
         start = self._sweep.ode.start
