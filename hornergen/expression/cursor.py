@@ -36,7 +36,7 @@ class Cursor:
     def written(self, token: Token) -> str:
         return self.source.text[token.start : token.end]
 
-    def comparison_ahead(self, skip: int = 0) -> bool:
+    def comparison_ahead(self, skip: int = 0, kinds: tuple[str, ...] = COMPARISONS) -> bool:
         """Whether a comparison comes before the next comma or unmatched bracket, outside the arguments of any call."""
         brackets_are_calls: list[bool] = []
         for index in range(self._index + skip, len(self._tokens)):
@@ -47,7 +47,7 @@ class Cursor:
                 return False
             elif kind == ")":
                 brackets_are_calls.pop()
-            elif kind in COMPARISONS and not any(brackets_are_calls):
+            elif kind in kinds and not any(brackets_are_calls):
                 return True
         return False
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from hornergen.expression.calculus import partial, total
+from hornergen.expression.conditions import Condition, ConditionParser
 from hornergen.expression.cursor import Cursor
 from hornergen.expression.functions import FUNCTION_NAMES, FUNCTIONS, PIECEWISE
 from hornergen.expression.nodes import (
@@ -25,7 +26,7 @@ from hornergen.expression.nodes import (
 from hornergen.expression.piecewise import PiecewiseParser
 from hornergen.expression.scope import PI_NAMES, Definition, Scope
 from hornergen.expression.tables import Table
-from hornergen.expression.tokens import Source, Token
+from hornergen.expression.tokens import COMPARISONS, CONNECTIVES, Source, Token
 from hornergen.expression.traversal import find, walk
 
 MAX_NESTING = 64
@@ -53,6 +54,16 @@ def parse_equalities(source: Source, scope: Scope, *, at_points: bool) -> list[E
     if len(sides) == 1:
         raise source.error("there is no '='", advice=f"Did you mean: {source.text.strip():.100} = 0")
     return [left - sides[-1] for left in sides[:-1]]
+
+
+def parse_condition(source: Source, scope: Scope, form: str) -> Condition | None:
+    """None if nothing is compared or joined, as in an equation. `form` is the advice for what is no condition."""
+    parser = _Parser(source, scope, _Context())
+    if not parser.cursor.comparison_ahead(kinds=(*COMPARISONS, *CONNECTIVES)):
+        return None
+    condition = ConditionParser(parser.cursor, parser.sum_within, form).any_of(0)
+    parser.cursor.expect("end")
+    return condition
 
 
 def parse_definition(definition: Definition, scope: Scope, *, at_points: bool) -> Expr:
@@ -254,11 +265,11 @@ class _Parser:
     def _piecewise(self, token: Token) -> Expr:
         outer = self._context
         self._context = replace(outer, in_piecewise=True)
-        result = PiecewiseParser(self.cursor, self._sum_within).call(token)
+        result = PiecewiseParser(self.cursor, self.sum_within).call(token)
         self._context = outer
         return result
 
-    def _sum_within(self, brackets: int) -> Expr:
+    def sum_within(self, brackets: int) -> Expr:
         """A sum inside so many brackets that another parser has taken. Each costs as much stack as one of ours."""
         outer = self._context
         self._context = replace(outer, depth=outer.depth + brackets)

@@ -16,11 +16,27 @@ Range = tuple[float, float]
 
 @dataclass(frozen=True)
 class Equality:
-    """An equation, a condition, or the event that ends an initial value problem."""
+    """An equation, or a condition at a point."""
 
     source: Source
     residual: Expr
     """Left side minus right side, with constant parameters and definitions put in."""
+
+
+@dataclass(frozen=True)
+class Event(Equality):
+    """What ends an initial value problem: an equation, or a condition of comparisons.
+
+    The residual of a condition is zero on the boundary of the region where it holds, and negative inside.
+    """
+
+    holds: Expr | None = None
+    """For a condition, 1 where it holds and 0 elsewhere, with a switch for each comparison."""
+
+    @property
+    def watched(self) -> Expr:
+        """What solvers follow to find it."""
+        return self.holds or self.residual
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +50,8 @@ class Problem:
     unknowns: tuple[str, ...]
     equations: tuple[Equality, ...]
     conditions: tuple[Equality, ...]
-    until: Equality | None
-    """The outputs are taken where this first holds."""
+    until: Event | None
+    """The outputs are taken where an equation first holds, or where a condition first starts to hold for a time."""
     outputs: Mapping[str, Expr]
     """What the model gives, by name. With no [outputs] table, they are the unknowns."""
     guess: Mapping[str, Expr]
@@ -65,8 +81,8 @@ class Problem:
     @property
     def expressions(self) -> list[Expr]:
         """Everything that solving evaluates."""
-        equalities = [*self.equations, *self.conditions, *([self.until] if self.until else [])]
-        return [*(equality.residual for equality in equalities), *self.outputs.values()]
+        residuals = [equality.residual for equality in (*self.equations, *self.conditions)]
+        return [*residuals, *([self.until.watched] if self.until else []), *self.outputs.values()]
 
     @property
     def outputs_are_unknowns(self) -> bool:

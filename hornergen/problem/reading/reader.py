@@ -8,14 +8,14 @@ from typing import Any
 
 from hornergen.errors import InputError
 from hornergen.expression.nodes import Derivative, Expr, derivative, variable
-from hornergen.expression.parser import parse_equalities, parse_expression
+from hornergen.expression.parser import parse_condition, parse_equalities, parse_expression
 from hornergen.expression.scope import Scope
 from hornergen.expression.tokens import Source
 from hornergen.expression.traversal import find
 from hornergen.problem import values
 from hornergen.problem.limits import with_precise_limits
 from hornergen.problem.overshoot import overshoot_warning
-from hornergen.problem.problem import Equality, Problem
+from hornergen.problem.problem import Equality, Event, Problem
 from hornergen.problem.reading.checks import check_outputs, check_problem
 from hornergen.problem.reading.definitions import check_definitions, read_definitions
 from hornergen.problem.reading.document import read_document
@@ -23,11 +23,13 @@ from hornergen.problem.reading.ranges import read_domain, read_parameters
 from hornergen.problem.reading.sections import Sections
 from hornergen.problem.reading.signals import read_table, table_document
 from hornergen.problem.reading.unknowns import find_unknowns
+from hornergen.problem.reading.until import event_of, start_warning
 from hornergen.problem.settings import file_options
 
 MAX_EQUATIONS = 32
 MAX_OUTPUTS = 32
 _MAX_NAME_LENGTH = 100
+_UNTIL_FORM = "Write one equation, as in h = 0, or comparisons with <, <=, > or >=, as in h < 0 or t >= 5."
 
 
 def read_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
@@ -82,7 +84,7 @@ def _build(sections: Sections, default_name: str, folder: Path) -> Problem:
         unknowns=scope.unknowns,
         equations=tuple(_equation(source, scope) for source in equations),
         conditions=_conditions(conditions, scope),
-        until=_equation(until, scope) if until else None,
+        until=_event(until, scope) if until else None,
         outputs=_outputs(outputs, scope, origin),
         guess={key: _known_formula(source, scope) for key, source in guess.items()},
         exact={key: _known_formula(source, scope) for key, source in exact.items()},
@@ -94,6 +96,8 @@ def _build(sections: Sections, default_name: str, folder: Path) -> Problem:
     )
     check_problem(problem)
     check_outputs(problem, outputs)
+    if warning := start_warning(problem):
+        problem = replace(problem, warnings=(*problem.warnings, warning))
     return with_precise_limits(problem)
 
 
@@ -122,7 +126,8 @@ def _until_source(sections: Sections) -> Source | None:
         return None
     if not isinstance(text, str):
         raise InputError(
-            f'{sections.origin}: until must be one equation in quotes, such as "x = 0", not {values.shown(text)}'
+            f'{sections.origin}: until must be one equation or condition in quotes, such as "x = 0" or "x < 0", '
+            f"not {values.shown(text)}"
         )
     return Source(f"{sections.origin}, until", text.strip())
 
@@ -136,6 +141,12 @@ def _equation(source: Source, scope: Scope) -> Equality:
     if len(residuals) > 1:
         raise source.error("an equation has one '='", advice="Give each equation a string of its own.")
     return Equality(source, residuals[0])
+
+
+def _event(source: Source, scope: Scope) -> Event:
+    if condition := parse_condition(source, scope, _UNTIL_FORM):
+        return event_of(source, condition)
+    return Event(source, _equation(source, scope).residual)
 
 
 def _conditions(sources: list[Source], scope: Scope) -> tuple[Equality, ...]:

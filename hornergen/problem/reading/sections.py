@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hornergen.errors import InputError
+from hornergen.expression.functions import PIECEWISE
 from hornergen.expression.tokens import Source, is_name, normal_name
 from hornergen.problem import values
 from hornergen.problem.settings import KEYS as TRAINING_KEYS
@@ -63,9 +64,15 @@ class Sections:
         return {name: values.formula(value, f"{place} {name}") for name, value in table.items()}
 
 
+def _is_an_event(text: str) -> bool:
+    """Whether it has what no formula has: an '=' of its own, or a comparison and no piecewise to hold it."""
+    is_equation = text.count("=") > text.count("<=") + text.count(">=")
+    return is_equation or (PIECEWISE not in text and any(symbol in text for symbol in "<>≤≥"))
+
+
 def _fallen_inside(table: Mapping[str, Any]) -> str | None:
     """TOML puts a line that is written below a table's heading into that table. A parameter may be called until."""
     until = table.get("until")
-    if isinstance(until, str) and until.count("=") > until.count("<=") + until.count(">="):
+    if isinstance(until, str) and _is_an_event(until):
         return "until"
     return next((key for key in _LINE_KEYS if key in table), None)

@@ -50,7 +50,11 @@ class Sweep:
         self.box = Patches(tuple(np.array(span) for span in problem.inputs.values()))
         self.outputs = list(self.problem.outputs.values())
         self.event = self.problem.until.residual if self.problem.until else None
-        """The trajectory ends where this is first zero."""
+        """It is zero where the trajectory ends, unless that is at the start or at a jump."""
+        self.condition = self.problem.until.holds if self.problem.until else None
+        """If the event is a condition, this is 1 where it holds, and 0 elsewhere."""
+        self.watched_event = [self.problem.until.watched] if self.problem.until else []
+        """The condition or else the event, as a list that is empty if there is neither."""
         self.leaves: list[Expr] = [self.ode.t, *self.ode.ranged, *self.ode.jet]
         """Every expression of the problem is a function of these."""
         self.segmented_inputs = list(range(len(self.inputs if problem.until else problem.domain)))

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hornergen.expression.nodes import ONE, ZERO, Expr, Floor, Lookup, Number, Switch, choice, lookup, variable, where
-from hornergen.expression.tables import Table
 from hornergen.expression.traversal import substitute, walk
 from hornergen.problem.coverage import where_used
+from hornergen.problem.sampled.margins import by_cell
 from hornergen.problem.sampled.structure import Sweep
 
 
@@ -22,7 +22,8 @@ class Held:
 
     residuals: list[Expr]
     margins: list[Expr]
-    """The event has one too, which stays positive until it changes sign."""
+    watches_equation: bool
+    """Whether the first margin is that of the event's equation. One that changes only by jumps has none."""
     constants: list[Expr]
     """Leaves for the terms that do not change until a margin runs out."""
     formulas: list[Expr]
@@ -31,9 +32,9 @@ class Held:
 
 def hold(sweep: Sweep) -> Held:
     ode = sweep.ode
-    events = [] if sweep.event is None else [sweep.event]
-    margins = [where(event, 1, -1) * event for event in events]
-    for node in walk([*ode.residuals, *events]):
+    is_equation = sweep.event is not None and sweep.condition is None
+    margins = [where(event, 1, -1) * event for event in sweep.watched_event if is_equation]
+    for node in walk([*ode.residuals, *sweep.watched_event]):
         margins += [choice(where_used(sweep.problem, node), margin, ONE) for margin in _margins(node)]
 
     smooth = _with_tables_as_polynomials([*ode.residuals, *margins])
@@ -47,6 +48,7 @@ def hold(sweep: Sweep) -> Held:
     return Held(
         residuals=[substitute(residual, constants) for residual in residuals],
         margins=[substitute(margin, constants) for margin in margins],
+        watches_equation=is_equation and smooth[len(residuals)] in moving,
         constants=list(constants.values()),
         formulas=formulas,
     )
@@ -62,13 +64,8 @@ def _margins(node: Expr) -> Iterator[Expr]:
         case Lookup():
             for knots, argument in zip(node.table.knots, node.arguments, strict=True):
                 inner = knots[1:-1]
-                yield argument - _by_cell(knots, np.append(-np.inf, inner), argument)
-                yield _by_cell(knots, np.append(inner, np.inf), argument) - argument
-
-
-def _by_cell(knots: np.ndarray, values: np.ndarray, argument: Expr) -> Expr:
-    """The value that belongs to the cell that the argument is in."""
-    return lookup(Table("cells", (knots,), np.append(values, 0.0), "hold"), (0,), argument)
+                yield argument - by_cell(knots, np.append(-np.inf, inner), argument)
+                yield by_cell(knots, np.append(inner, np.inf), argument) - argument
 
 
 def _jumps_only(node: Expr) -> bool:
@@ -98,7 +95,7 @@ def _with_tables_as_polynomials(roots: list[Expr]) -> list[Expr]:
 def _as_polynomial(node: Lookup) -> Expr:
     """Its Taylor series about the lowest corner of its cell. Held at that corner, it carries on past the cell."""
     table = node.table
-    corner = [_by_cell(knots, knots[:-1], at) for knots, at in zip(table.knots, node.arguments, strict=True)]
+    corner = [by_cell(knots, knots[:-1], at) for knots, at in zip(table.knots, node.arguments, strict=True)]
 
     def series(powers: tuple[int, ...]) -> Expr:
         """The factor of these powers of the first arguments."""

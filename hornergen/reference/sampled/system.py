@@ -4,8 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hornergen.expression.nodes import ONE, ZERO
 from hornergen.expression.tape import Tape
-from hornergen.expression.traversal import walk
+from hornergen.expression.traversal import substitute, walk
+from hornergen.problem.sampled.explicit import explicit_highest
+from hornergen.problem.sampled.margins import Margins
 from hornergen.problem.sampled.pulses import distances
 from hornergen.problem.sampled.structure import Sweep
 from hornergen.reference.sampled.equations import Equations
@@ -43,16 +46,19 @@ class System:
         held = hold(sweep)
         top_states = ode.by_unknown(state_sizes)
         sizes = np.array([own[-1] / ode.length if len(own) else 0.0 for own in top_states])
+        self.usual_highest = sizes
         self._true = Equations(ode, ode.residuals, ode.ranged, sizes)
         self._held = Equations(ode, held.residuals, held.constants, sizes)
         self._constants = Tape(held.formulas, self._true.leaves)
-        self._margins = Tape(held.margins, self._held.leaves)
-        self._event = Tape([] if sweep.event is None else [sweep.event], self._true.leaves)
+        self._event = Tape([sweep.event or ONE, sweep.condition or ZERO], self._true.leaves)
         self._outputs = Tape(sweep.outputs, self._true.leaves)
-        self.has_margins = bool(held.margins)
-        self._margins_use_highest = not set(ode.highest).isdisjoint(walk(held.margins))
+        formulas = explicit_highest(ode, held.residuals)
+        margins = [substitute(margin, formulas) for margin in held.margins]
+        self.margins = Margins(margins, [ode.t, *ode.states, *ode.highest], held.constants)
+        """Their moving leaves are the time, the states, and any highest derivatives that have no formula."""
+        self.watches_equation = held.watches_equation
 
-        from_pulses = distances([*held.residuals, *held.margins], [ode.t, *ode.jet])
+        from_pulses = distances(held.residuals, [ode.t, *ode.jet])
         self._distances = Tape(from_pulses, self._held.leaves)
         self.may_have_pulses = bool(from_pulses)
         self._distances_use_highest = not set(ode.highest).isdisjoint(walk(from_pulses))
@@ -83,17 +89,15 @@ class System:
         of_states = np.broadcast_to(np.eye(count, count + 1, 1)[..., None], (count, count + 1, points))
         return self.rates(of_states, self._held.slopes(_known(places, places.constants), places.highest))
 
-    def margins(self, places: Places) -> np.ndarray:
-        highest = self.highest(places) if self._margins_use_highest else places.highest
-        return self._margins.stacked(places.t, *places.states, *places.constants, *highest)
-
     def distances(self, places: Places) -> np.ndarray:
         """From the places where a term may have a thin pulse."""
         highest = self.highest(places) if self._distances_use_highest else places.highest
         return self._distances.stacked(places.t, *places.states, *places.constants, *highest)
 
-    def event(self, settled: Places) -> np.ndarray:
-        return self._event.stacked(settled.t, *settled.states, *settled.parameters, *settled.highest)[0]
+    def event(self, settled: Places) -> tuple[np.ndarray, np.ndarray]:
+        """Its residual, and whether it is a condition that holds. With no event, they are 1 and false."""
+        residual, holds = self._event.stacked(settled.t, *settled.states, *settled.parameters, *settled.highest)
+        return residual, holds > 0
 
     def outputs(self, places: Places) -> np.ndarray:
         known = _known(places, places.parameters)

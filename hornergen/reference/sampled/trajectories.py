@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hornergen.numerics.floats import TINY
+from hornergen.problem.sampled.first_crossing import Crossings, first_crossings
 from hornergen.problem.sampled.pulses import haste
 from hornergen.problem.sampled.structure import Sweep
-from hornergen.reference.sampled.crossings import SAMPLED_DEGREE, SAMPLED_SHARES, Margins
+from hornergen.reference.sampled.crossings import INTERPOLATED_DEGREE, arcs_of
 from hornergen.reference.sampled.dormand_prince import DORMAND_PRINCE
 from hornergen.reference.sampled.extrapolation import EXTRAPOLATION
 from hornergen.reference.sampled.step import Step
@@ -25,8 +26,12 @@ _SAFETY = 0.85
 """Steps are this much shorter than the estimate allows, so that few are rejected."""
 _MOST_CHANGE = 5.0
 """Of the length, from one step to the next."""
-_FINEST_WATCH = 1e-3
-"""Of the domain. A rough margin shortens steps no further, as it may be nothing but rounding."""
+_FINEST_INTERPOLATION = 1e-11
+"""Of a highest derivative. Newton's method may leave this much noise in it, which no shorter step removes."""
+_LEAST_SEARCHED = 1 / 64
+"""A step that could not all be searched is shortened to what could, but by no more than this at once."""
+_PULSE_SHARES = (1 - np.cos(np.linspace(0, np.pi, 7))) / 2
+"""Where the distances from pulses are sampled in each step."""
 _THINNEST_PULSE = 1e-12
 """Of the domain. A pulse shortens steps no further, as the time has few more digits."""
 _SHORTEST_ULPS = 8
@@ -61,8 +66,12 @@ class _Batch:
     end: np.ndarray
     length: np.ndarray
     """To try next; always positive."""
-    side: np.ndarray
-    """The sign of the event at the start."""
+    cap: np.ndarray
+    """On the next step alone, to end it soon after a crossing that a longer one has found early on."""
+    first_event: np.ndarray
+    """The event's residual at the start."""
+    may_hold: np.ndarray
+    """Whether the event's condition holds here. The next step shows whether that is for more than an instant."""
     stalls: np.ndarray
     """How many crossings in a row have made no headway."""
 
@@ -82,7 +91,14 @@ class _Verdict:
     near: np.ndarray
     far: np.ndarray
     """The shares on the two sides of the first crossing; infinite if there is none."""
+    is_event: np.ndarray
+    """Whether the event's equation holds at that crossing, or its condition has held since the step's start."""
     next_length: np.ndarray
+    next_cap: np.ndarray
+
+    def put(self, columns: np.ndarray, others: "_Verdict") -> None:
+        for array, other in zip(vars(self).values(), vars(others).values(), strict=True):
+            array[columns] = other
 
 
 class Trajectories:
@@ -115,32 +131,36 @@ class Trajectories:
     def _begin(self, start: Places, end: np.ndarray) -> _Batch:
         count = len(end)
         places = self._system.settled(start)
-        side = np.ones(count) if self._sweep.event is None else np.sign(self._system.event(places))
+        event, holds = self._system.event(places)
         length = np.full(count, _FIRST_LENGTH * self._ode.length)
-        batch = _Batch(places, np.arange(count), end, length, side, stalls=np.zeros(count))
-        if np.isnan(side).any():
-            raise self._failure(batch, np.isnan(side).argmax(), "the event is undefined at")
-        return self._without(batch, self._finish(batch, side == 0, is_stuck=np.zeros(count, dtype=bool)))
+        batch = _Batch(places, np.arange(count), end, length, np.full(count, np.inf), event, holds, np.zeros(count))
+        if self._sweep.condition is not None:
+            return batch
+        if np.isnan(event).any():
+            raise self._failure(batch, np.isnan(event).argmax(), "the event is undefined at")
+        return self._without(batch, self._finish(batch, event == 0, is_stuck=np.zeros(count, dtype=bool)))
 
     def _advance(self, batch: _Batch) -> _Batch:
         """Try one step of each trajectory. What comes back lacks those that have ended."""
         start = batch.places
         stop = self._next_stop(start.t, batch.end)
         shortest = np.maximum(_SHORTEST_ULPS * np.abs(np.spacing(start.t)), _SHORTEST_SHARE * self._ode.length)
-        length = np.maximum(batch.length, shortest)
+        length = np.maximum(np.minimum(batch.length, batch.cap), shortest)
         target = np.where(length < np.abs(stop - start.t), start.t + np.copysign(length, stop - start.t), stop)
         step = self.method.step(self._system, start, target - start.t)
-        verdict = self._judge(step, is_shortest=length <= shortest)
+        verdict = self._judge(batch, step, shortest, is_shortest=length <= shortest)
 
         places = self._reached(step, target, verdict)
         is_cut = verdict.is_accepted & np.isfinite(verdict.far)
         is_stopped = verdict.is_accepted & (target == stop)
-        has_event = self._settle(places, batch.side, np.flatnonzero(is_cut | is_stopped))
-        # A step that a stop has shortened says little about how long the next may be.
-        next_length = np.where(is_stopped, np.maximum(verdict.next_length, length), verdict.next_length)
+        has_event = verdict.is_event.copy()
+        self._settle(batch, places, has_event, np.flatnonzero((is_cut | is_stopped) & ~has_event))
+        # A step that a stop or a cap has shortened says little about how long the next may be.
+        is_shortened = is_stopped | (verdict.is_accepted & (batch.cap < batch.length))
+        next_length = np.where(is_shortened, np.maximum(verdict.next_length, batch.length), verdict.next_length)
         has_moved = np.abs(places.t - start.t) > _STALLED * np.abs(start.t - self._ode.start) + 2 * shortest
-        stalls = np.where(has_moved, 0, batch.stalls + is_cut)
-        batch = replace(batch, places=places, length=next_length, stalls=stalls)
+        stalls = np.where(has_moved, 0, batch.stalls + (is_cut & ~has_event))
+        batch = replace(batch, places=places, length=next_length, cap=verdict.next_cap, stalls=stalls)
         if stalls.max() > _MOST_STALLS:
             raise self._failure(batch, stalls.argmax(), "a switch flips back and forth without end at")
 
@@ -154,7 +174,7 @@ class Trajectories:
         below = stops.take(stops.searchsorted(t) - 1, mode="clip")
         return np.where(end > t, np.minimum(above, end), np.maximum(below, end))
 
-    def _judge(self, step: Step, is_shortest: np.ndarray) -> _Verdict:
+    def _judge(self, batch: _Batch, step: Step, shortest: np.ndarray, is_shortest: np.ndarray) -> _Verdict:
         length = np.abs(step.length)
         states = step.start.states
         sizes = np.maximum(np.abs(states), np.abs(states + step.change)) + self._small_states
@@ -164,26 +184,43 @@ class Trajectories:
         is_accepted = excess <= 1
         next_length = length * _growth(excess, self.method.error_order)
         if self._system.may_have_pulses:
-            hastes = haste(np.array([self._system.distances(step.at(share)) for share in SAMPLED_SHARES]))
+            hastes = haste(np.array([self._system.distances(step.at(share)) for share in _PULSE_SHARES]))
             thinnest = _THINNEST_PULSE * self._ode.length
             is_accepted &= (hastes <= 1) | (length <= 2 * thinnest) | is_shortest
             next_length = np.minimum(next_length, np.maximum(length * _growth(hastes, order=1), thinnest))
-        if not self._system.has_margins:
-            nowhere = np.full(len(length), np.inf)
-            return _Verdict(is_accepted, nowhere, nowhere, next_length)
+        near, far, cap = np.full((3, len(length)), np.inf)
+        verdict = _Verdict(is_accepted, near, far, is_accepted & batch.may_hold, next_length, cap)
+        if not self._system.margins.count:
+            return verdict
 
-        margins = Margins(self._system, step)
-        roughness = margins.roughness()
-        finest = _FINEST_WATCH * self._ode.length
-        is_accepted &= (roughness <= 1) | (length <= 2 * finest) | is_shortest
-        next_length = np.minimum(next_length, np.maximum(length * _growth(roughness, SAMPLED_DEGREE - 1), finest))
+        arcs, errors = arcs_of(self._system, step, batch.first_event)
+        roughness = np.nan_to_num(errors) / max(local_rtol, _FINEST_INTERPOLATION)
+        is_accepted &= (roughness <= 1) | is_shortest
+        np.minimum(next_length, length * _growth(roughness, INTERPOLATED_DEGREE - 1), out=next_length)
+        verdict.is_event[:] = False
+        tried = np.flatnonzero(is_accepted)
+        if len(tried):
+            least_shares = np.where(is_shortest, 1.0, shortest / length)[tried]
+            found = first_crossings(self._system.margins, arcs.take(tried), least_shares >= 1)
+            searched = self._after(found, length[tried], least_shares, batch.may_hold[tried], next_length[tried])
+            verdict.put(tried, searched)
+        return verdict
 
-        near, far = margins.first_crossing(is_accepted)
-        next_length = np.where(np.isfinite(far), np.minimum(next_length, length), next_length)
-        is_too_early = (far < self.method.accurate_from) & ~is_shortest
-        aim = (1 + self.method.accurate_from) / 2
-        next_length = np.where(is_too_early, length * far / aim, next_length)
-        return _Verdict(is_accepted & ~is_too_early, near, far, next_length)
+    def _after(
+        self, found: Crossings, length: np.ndarray, shortest: np.ndarray, may_hold: np.ndarray, wanted: np.ndarray
+    ) -> _Verdict:
+        """The verdict on steps that are accurate enough, after their search. `shortest` is a share of each."""
+        is_inaccurate = (found.far < self.method.accurate_from) & (shortest < 1)
+        is_early = is_inaccurate | found.needs_a_closer_look(shortest, may_hold if self._sweep.condition else None)
+        cap = np.where(is_early, length * found.far * 2 / (1 + self.method.accurate_from), np.inf)
+        is_unsearched = (found.searched < 1) & (shortest < 1)
+        is_accepted = ~is_early & ~is_unsearched
+        longest = length * np.maximum(found.searched, _LEAST_SEARCHED)
+        next_length = np.where(is_unsearched | np.isfinite(found.far), np.minimum(wanted, longest), wanted)
+        # Where a condition has held for a time, its event was at the start of this step.
+        has_held = may_hold & found.has_dwelt
+        near, far = (np.where(has_held, 0.0, shares) for shares in (found.near, found.far))
+        return _Verdict(is_accepted, near, far, is_accepted & (found.is_event | has_held), next_length, cap)
 
     def _reached(self, step: Step, target: np.ndarray, verdict: _Verdict) -> Places:
         """The end of each step, or just past its first crossing, or its start if it is rejected."""
@@ -200,15 +237,21 @@ class Trajectories:
         )
         return replace(places, highest=self._system.highest(places), constants=start.constants.copy())
 
-    def _settle(self, places: Places, side: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Hold these trajectories afresh. Returns, for all, whether the event has come."""
-        has_event = np.zeros(len(side), dtype=bool)
-        if len(columns):
-            settled = self._system.settled(places.take(columns))
-            places.put(columns, settled)
-            if self._sweep.event is not None:
-                has_event[columns] = ~(side[columns] * self._system.event(settled) > 0)
-        return has_event
+    def _settle(self, batch: _Batch, places: Places, has_event: np.ndarray, columns: np.ndarray) -> None:
+        """Hold these trajectories afresh at their new places, and note where that brings the event."""
+        if not len(columns):
+            return
+        settled = self._system.settled(places.take(columns))
+        places.put(columns, settled)
+        if self._sweep.event is None:
+            return
+        event, holds = self._system.event(settled)
+        if self._sweep.condition is None:
+            has_event[columns] = np.sign(batch.first_event[columns]) * event <= 0
+        else:
+            # Past its boundary it holds for a time. The equations need not go on there, as at the bottom of a tank.
+            has_event[columns] = holds & (event < 0) & ~batch.may_hold[columns]
+            batch.may_hold[columns] = holds
 
     def _finish(self, batch: _Batch, has_event: np.ndarray, is_stuck: np.ndarray) -> np.ndarray:
         """Record the outputs of those that have ended, and return which they are."""
@@ -234,7 +277,8 @@ class Trajectories:
             return np.zeros(0, dtype=bool)
         ahead = self._rtol * np.abs(places.t - self._ode.start) + _SHORTEST_ULPS * np.abs(np.spacing(places.t))
         states = places.states + ahead * self._system.rates(places.states, places.highest)
-        return batch.side * self._system.event(self._system.settled(places.moved(places.t + ahead, states))) <= 0
+        event, holds = self._system.event(self._system.settled(places.moved(places.t + ahead, states)))
+        return holds if self._sweep.condition else np.sign(batch.first_event) * event <= 0
 
     def _fill_from_near_side(self, batch: _Batch, step: Step, verdict: _Verdict, columns: np.ndarray) -> None:
         """An output such as sqrt(h) is defined just before the event h = 0, but not just after it."""

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from hornergen.expression.nodes import Expr, Floor, Lookup, Switch
+from hornergen.expression.nodes import Expr, Floor, Lookup, Switch, choice, variable
 from hornergen.expression.traversal import walk
 from hornergen.training.core.backend import tensor
 
@@ -29,8 +29,12 @@ class Branching(ABC):
     def value_in(self, cell: Tensor) -> Tensor: ...
 
     @abstractmethod
-    def margin(self, argument: Tensor, cell: Tensor) -> Tensor:
-        """How far the argument is inside the cell. It is negative outside."""
+    def margins(self) -> list[Expr]:
+        """How far the argument is inside the cell, from each of its edges. They are negative outside."""
+
+    def held(self, cell: Tensor) -> dict[Expr, Tensor]:
+        """The leaves of the margins that the cell decides, and their values."""
+        return {self.node: self.value_in(cell)}
 
 
 class _OfSwitch(Branching):
@@ -40,8 +44,8 @@ class _OfSwitch(Branching):
     def value_in(self, cell: Tensor) -> Tensor:
         return cell > 0
 
-    def margin(self, argument: Tensor, cell: Tensor) -> Tensor:
-        return argument * (2 * cell - 1)
+    def margins(self) -> list[Expr]:
+        return [choice(self.node, self.argument, -self.argument)]
 
 
 class _OfFloor(Branching):
@@ -51,13 +55,16 @@ class _OfFloor(Branching):
     def value_in(self, cell: Tensor) -> Tensor:
         return cell
 
-    def margin(self, argument: Tensor, cell: Tensor) -> Tensor:
-        return torch.minimum(argument - cell, cell + 1 - argument)
+    def margins(self) -> list[Expr]:
+        return [self.argument - self.node, self.node + 1 - self.argument]
 
 
 class _OfSteppedSignal(Branching):
-    def __init__(self, node: Lookup) -> None:
+    def __init__(self, node: Lookup, index: int) -> None:
+        """`index` tells the edges of its cell from those of another's."""
         super().__init__(node)
+        self._low = variable(f"low edge {index}")
+        self._high = variable(f"high edge {index}")
         self._edges = tensor([-math.inf, *node.table.knots[0][1:-1], math.inf])
         self._values = tensor(node.table.pieces(node.orders)[0])
 
@@ -67,8 +74,11 @@ class _OfSteppedSignal(Branching):
     def value_in(self, cell: Tensor) -> Tensor:
         return self._values[cell.long()]
 
-    def margin(self, argument: Tensor, cell: Tensor) -> Tensor:
-        return torch.minimum(argument - self._edges[cell.long()], self._edges[cell.long() + 1] - argument)
+    def margins(self) -> list[Expr]:
+        return [self.argument - self._low, self._high - self.argument]
+
+    def held(self, cell: Tensor) -> dict[Expr, Tensor]:
+        return {**super().held(cell), self._low: self._edges[cell.long()], self._high: self._edges[cell.long() + 1]}
 
 
 def branchings_in(expressions: Sequence[Expr]) -> list[Branching]:
@@ -80,5 +90,5 @@ def branchings_in(expressions: Sequence[Expr]) -> list[Branching]:
         elif isinstance(node, Floor):
             found.append(_OfFloor(node))
         elif isinstance(node, Lookup) and node.table.arity == 1 and node.jumps_along(0):
-            found.append(_OfSteppedSignal(node))
+            found.append(_OfSteppedSignal(node, len(found)))
     return found

@@ -8,9 +8,10 @@ import torch
 from torch import Tensor
 
 from hornergen.expression.calculus import partial
-from hornergen.expression.nodes import Expr
+from hornergen.expression.nodes import Expr, Lookup
 from hornergen.expression.tape import Tape
-from hornergen.expression.traversal import walk
+from hornergen.expression.traversal import find, walk
+from hornergen.problem.sampled.margins import cell_number
 from hornergen.problem.sampled.pulses import distances
 from hornergen.problem.sampled.structure import Sweep
 from hornergen.training.core.backend import TORCH
@@ -70,16 +71,14 @@ class Equations:
         self.sweep = sweep
         self.work = work
         ode = sweep.ode
-        events = [] if sweep.event is None else [sweep.event]
-        self.branchings = branchings_in([*ode.residuals, *events]) if ode.states else []
+        watched = [*ode.residuals, *sweep.watched_event, *_cells_of_tables(sweep.condition)]
+        self.branchings = branchings_in(watched) if ode.states else []
         """With no states there are no steps, so nothing is held."""
         arguments = [branching.argument for branching in self.branchings]
         partials = [partial(residual, leaf) for residual in ode.residuals for leaf in ode.jet]
         self.residuals = Compiled(ode.residuals, sweep, self.branchings, work)
         self._partials = Compiled(partials, sweep, self.branchings, work)
-        self.watched = Compiled([*arguments, *events], sweep, self.branchings, work)
-        """The argument of each branching, and then the event."""
-        to_pulses = distances([*ode.residuals, *arguments, *events], [ode.t, *ode.jet]) if ode.states else []
+        to_pulses = distances(ode.residuals, [ode.t, *ode.jet]) if ode.states else []
         self.pulse_distances = Compiled(to_pulses, sweep, self.branchings, work) if to_pulses else None
         self._free_arguments = Compiled(arguments, sweep, [], work)
         self.outputs = Compiled(sweep.outputs, sweep, [], work)
@@ -98,3 +97,9 @@ class Equations:
         for index, branching in enumerate(self.branchings):
             cells[:, index] = branching.cell_of(arguments[:, index])
         return cells
+
+
+def _cells_of_tables(condition: Expr | None) -> list[Expr]:
+    """A step ends at their knots, as f(x) >= 1 may start to hold where a table levels off, with no crossing."""
+    lookups = find(Lookup, condition) if condition else []
+    return [cell_number(node, axis) for node in lookups for axis in range(node.table.arity)]

@@ -1,125 +1,129 @@
 """Find where, within a step, a branching first leaves its cell or the event first holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
-from numpy.polynomial import chebyshev
 from torch import Tensor
 
+from hornergen.expression.nodes import Expr, variable
+from hornergen.numerics import bernstein
+from hornergen.problem.sampled.first_crossing import first_crossings, slacks_for
+from hornergen.problem.sampled.margins import Arcs, Margins
 from hornergen.training.core.backend import tensor
-from hornergen.training.sampled.fine.equations import Equations, Points
+from hornergen.training.sampled.fine.equations import Batch, Compiled, Equations, Points
 from hornergen.training.sampled.fine.steps import Step
 
-_SCAN_POINTS = 13
-"""Along each step. They are about twice its degree, so that they show every turn of the solution."""
-_RESOLVED = 1e-3
-"""A watched expression whose last terms are over this share of its size could cross and return between two of them."""
-_NOISE = 1e-13
-"""An argument must leave its cell by this share of its size. One that rests on an edge then changes nothing."""
-_LOCATED = 1e-14
-"""Of a step."""
-_ROUNDS = 60
-_AROUND_SECANT = (-1e-2, -1e-4, -1e-8, 1e-8, 1e-4, 1e-2)
-"""As shares of a bracket. One pair of these nearly always holds the root, however good the secant's estimate is."""
+_SIDE = variable("side of the event")
+_CONVERSION_NOISE = 1e-14
+"""Of a step's largest change. A smaller coefficient is left by rounding, where the true one is zero."""
+_AT_HAND = 1e-12
+"""Of the time so far. An event this far beyond the end of the domain is at the end, but for rounding."""
+_RANGE_OPERATIONS = 4
+"""An operation of range arithmetic takes as long as this many of torch's."""
 
 
-@dataclass(frozen=True)
-class Scan:
-    is_resolved: Tensor
+@dataclass
+class Scan(Batch):
+    """What `Crossings` says of each step."""
+
     is_cut: Tensor
     """Whether something happens within the step."""
     shares: Tensor
     """Of each step, up to just past the first thing that happens."""
+    searched: Tensor
+    is_event: Tensor
+    has_dwelt: Tensor
+    is_early: Tensor
+    """Whether it needs a closer look."""
 
 
 class EventLocator:
-    """A *margin* is positive while nothing has happened. There is one for each branching, and one for the event."""
+    """There are margins for each branching, and before them one for the event if it is an equation."""
 
     def __init__(self, equations: Equations, start: Points) -> None:
         self._equations = equations
-        self._shares = tensor((chebyshev.chebpts2(_SCAN_POINTS) + 1) / 2)[None]
-        to_series = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(_SCAN_POINTS), _SCAN_POINTS - 1))
-        self._to_last_terms = tensor(to_series[-2:].T)
-        watched = equations.watched(start)
-        self._sizes = _largest(watched)
-        """The largest magnitude of each watched expression so far."""
-        self._event_signs = watched[:, len(equations.branchings) :].sign()
+        sweep = equations.sweep
+        ode = sweep.ode
+        self._event = Compiled([sweep.event], sweep, [], equations.work) if sweep.event else None
+        self._condition = Compiled([sweep.condition], sweep, [], equations.work) if sweep.condition else None
+        self._first_values = self._event(start)[:, 0, 0] if self._event and not self._condition else None
+        """Of the event's equation, if it has one."""
+        margins = [margin for branching in equations.branchings for margin in branching.margins()]
+        if sweep.event and not sweep.condition:
+            margins.insert(0, _SIDE * sweep.event)
+        constants = list(self._constants(start, torch.arange(len(start.time))))
+        self._margins = Margins(margins, [ode.t, *ode.jet], constants, self._spend)
+        self._jet_rows = [row - 1 for row in self._margins.moving_rows[1:]]
 
-    def event_margin(self, at: Points, trajectories: Tensor) -> Tensor:
-        """At the first of the points, less what rounding could account for. It is infinite with no event."""
-        if self._equations.sweep.event is None:
+    def gaps(self, at: Points, trajectories: Tensor) -> Tensor:
+        """How far the event is from holding at each point. It is negative beyond, and infinite with no event."""
+        if self._event is None:
             return torch.full_like(at.time[:, 0], torch.inf)
-        signed = self._equations.watched(at)[:, -1, 0] * self._event_signs[trajectories, 0, 0]
-        return signed - _NOISE * self._sizes[-1]
+        values = self._event(at)[:, 0, 0]
+        return values if self._first_values is None else values * self._first_values[trajectories].sign()
 
-    def scan(self, step: Step, trajectories: Tensor) -> Scan:
+    def condition_holds(self, at: Points) -> Tensor:
+        if self._condition is None:
+            return torch.zeros(len(at.time), dtype=torch.bool)
+        return self._condition(at)[:, 0, 0] > 0
+
+    def is_at_hand(self, at: Points, trajectories: Tensor) -> Tensor:
+        """Whether the event holds a rounding further on."""
+        ahead = _AT_HAND * (at.time - self._equations.sweep.ode.start)
+        states = self._equations.state_rows
+        moves = (ahead[..., None] * at.jet[:, states + 1]).nan_to_num(0.0, 0.0, 0.0)
+        beyond = replace(at, time=at.time + ahead, jet=at.jet.index_add(1, states, moves))
+        return self.condition_holds(beyond) if self._condition else self.gaps(beyond, trajectories) <= 0
+
+    def scan(self, step: Step, trajectories: Tensor, shortest: Tensor, may_hold: Tensor) -> Scan:
+        """The last two are as `Crossings.needs_a_closer_look` takes them."""
         whole = torch.ones_like(step.length)
-        if not len(self._sizes):
-            return Scan(whole > 0, whole < 0, whole)
-        watched = self._equations.watched(step.at(self._shares))
-        self._sizes = torch.maximum(self._sizes, _largest(watched))
-        is_rough = (watched @ self._to_last_terms).abs().sum(dim=2) > _RESOLVED * self._sizes
-        margins = self._margins(watched, step.start.cells, trajectories)
-        dips = _lowest_points(self._shares[0], margins)
-        shares = torch.cat([self._shares.expand(len(dips), -1), dips], dim=1)
-        least = torch.cat([margins.amin(dim=1), self._least_margin(step, dips, trajectories)], dim=1)
-        least[:, 0] = least[:, 0].clamp(min=0)  # what happened at the start has been dealt with
-        is_cut = (least < 0).any(dim=1)
-        if is_cut.any():
-            whole[is_cut] = self._located(step[is_cut], trajectories[is_cut], shares[is_cut], least[is_cut])
-        return Scan(~is_rough.any(dim=1), is_cut, whole)
+        if not self._margins.count:
+            return Scan(whole < 0, whole, whole, whole < 0, whole > 0, whole < 0)
+        constants = list(self._constants(step.start, trajectories).values())
+        rows = [constants[row].double().numpy() for row in self._margins.constant_rows]
+        sizes = None if self._first_values is None else self._first_values[trajectories].numpy()
+        slacks = slacks_for(self._margins, len(whole), sizes)
+        arcs = Arcs(*self._paths(step), np.reshape(rows, (-1, len(whole))), slacks)
+        found = first_crossings(self._margins, arcs, shortest.numpy() >= 1)
+        is_early = found.needs_a_closer_look(shortest.numpy(), may_hold.numpy() if self._condition else None)
+        fields = (np.minimum(found.far, 1), found.searched, found.is_event, found.has_dwelt, is_early)
+        return Scan(*map(torch.from_numpy, (np.isfinite(found.far), *fields)))
 
-    def _margins(self, watched: Tensor, cells: Tensor, trajectories: Tensor) -> Tensor:
-        """Each as a share of its expression's size. One that is undefined is in a branch that is not taken."""
-        noise = _NOISE * self._sizes
-        rows = [
-            branching.margin(watched[:, index], cells[:, index, None]) + noise[index]
-            for index, branching in enumerate(self._equations.branchings)
-        ]
-        if self._equations.sweep.event is not None:
-            rows.append(watched[:, -1] * self._event_signs[trajectories, 0])
-        return (torch.stack(rows, dim=1) / self._sizes[:, None]).nan_to_num(1.0, 1.0, -1.0)
+    def arrivals(self, step: Step, shares: Tensor) -> Points:
+        """The points at these shares. Within a step they are rounded as the search was, so they are past a crossing."""
+        arrived = step.at(shares[:, None])
+        inside = (shares < 1).nonzero()[:, 0]
+        if len(inside):
+            starts, changes = self._paths(step[inside])
+            values = starts + bernstein.value_at(changes, shares[inside].numpy())
+            arrived.jet[inside[:, None], self._jet_rows, 0] = tensor(values[1:].T)
+        return arrived
 
-    def _least_margin(self, step: Step, shares: Tensor, trajectories: Tensor) -> Tensor:
-        watched = self._equations.watched(step.at(shares))
-        return self._margins(watched, step.start.cells, trajectories).amin(dim=1)
+    def _paths(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
+        """Of the time and the entries of the jet that the margins use, as `Arcs` has them."""
+        series = step.series[:, self._jet_rows].numpy().T
+        degree = len(series) - 1
+        moves = bernstein.transformed(bernstein.from_chebyshev(degree)[:, 1:], series[1:])
+        changes = moves - moves[0]
+        # A highest derivative's polynomial misses its value at the start by the step's error, or that is undefined.
+        given = step.start.jet[:, self._jet_rows, 0].numpy().T
+        starts = np.where(np.isfinite(given), given, series[0] + moves[0])
+        is_highest = self._equations.sweep.ode.is_highest[self._jet_rows]
+        changes[1:, is_highest] += (series[0] + moves[0] - starts)[is_highest]
+        changes[np.abs(changes) < _CONVERSION_NOISE * np.abs(changes).max(axis=0)] = 0.0
+        elapsed = np.linspace(0, 1, degree + 1)[:, None, None] * step.length.numpy()
+        return np.vstack([step.start.time.numpy().T, starts]), np.concatenate([elapsed, changes], axis=1)
 
-    def _located(self, step: Step, trajectories: Tensor, shares: Tensor, margins: Tensor) -> Tensor:
-        """Narrow the first change of sign by the secant method, with bisection to fall back on."""
-        offsets = tensor(_AROUND_SECANT)
-        for _ in range(_ROUNDS):
-            shares, margins = _first_bracket(shares, margins)
-            width = shares[:, 1:] - shares[:, :1]
-            if width.max() <= _LOCATED:
-                break
-            secant = margins[:, :1] / (margins[:, :1] - margins[:, 1:])
-            inner = torch.cat([(secant + offsets).clamp(0, 1), torch.full_like(width, 0.5)], dim=1)
-            tried = shares[:, :1] + width * inner
-            margins = torch.cat([margins, self._least_margin(step, tried, trajectories)], dim=1)
-            shares = torch.cat([shares, tried], dim=1)
-        return _first_bracket(shares, margins)[0][:, 1]
+    def _constants(self, at: Points, trajectories: Tensor) -> dict[Expr, Tensor]:
+        """The leaves of the margins that keep their values through a step."""
+        constants: dict[Expr, Tensor] = dict(zip(self._equations.sweep.ode.ranged, at.parameters.T, strict=True))
+        for branching, cells in zip(self._equations.branchings, at.cells.T, strict=True):
+            constants |= branching.held(cells)
+        if self._first_values is not None:
+            constants[_SIDE] = self._first_values[trajectories].sign()
+        return constants
 
-
-def _largest(watched: Tensor) -> Tensor:
-    return watched.abs().nan_to_num(0.0, 0.0, 0.0).amax(dim=(0, 2))
-
-
-def _first_bracket(shares: Tensor, margins: Tensor) -> tuple[Tensor, Tensor]:
-    """The first point with a negative margin, and the last one before it."""
-    after = shares.where(margins < 0, 2.0).argmin(dim=1, keepdim=True)
-    is_before = (shares <= shares.gather(1, after)) & (margins >= 0)
-    before = shares.where(is_before, -1.0).argmax(dim=1, keepdim=True)
-    pair = torch.cat([before, after], dim=1)
-    return shares.gather(1, pair), margins.gather(1, pair)
-
-
-def _lowest_points(shares: Tensor, margins: Tensor) -> Tensor:
-    """Shape (batch, margins): where a parabola through each one's lowest samples turns. A graze shows only there."""
-    middle = margins.argmin(dim=2, keepdim=True).clamp(1, len(shares) - 2)
-    around = middle + torch.tensor([-1, 0, 1])
-    x = shares[around]
-    slopes = margins.gather(2, around).diff(dim=2) / x.diff(dim=2)
-    curvature = (slopes[..., 1] - slopes[..., 0]) / (x[..., 2] - x[..., 0])
-    turn = (x[..., 0] + x[..., 1] - slopes[..., 0] / curvature) / 2
-    return turn.where((turn > x[..., 0]) & (turn < x[..., 2]), x[..., 1])
+    def _spend(self, operations: int, intervals: int) -> None:
+        self._equations.work.elementwise(_RANGE_OPERATIONS * operations, intervals)

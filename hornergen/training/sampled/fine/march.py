@@ -11,7 +11,7 @@ from hornergen.problem.sampled.pulses import haste
 from hornergen.training.core.backend import tensor
 from hornergen.training.sampled.faults import NeverReachedError, StuckError
 from hornergen.training.sampled.fine.equations import Batch, Equations, Points
-from hornergen.training.sampled.fine.events import EventLocator
+from hornergen.training.sampled.fine.events import EventLocator, Scan
 from hornergen.training.sampled.fine.roots import settled
 from hornergen.training.sampled.fine.steps import STAGES, Step, Stepper
 
@@ -31,6 +31,8 @@ _STALLED_SHARE = 1e-9
 """A step that is cut to this share of its length has met a switch at its very start."""
 _MOST_STALLS = 60
 """In a row. Passing a singular point takes a few. A solution that blows up or sticks to a switch never gets further."""
+_LEAST_SEARCHED = 1 / 64
+"""A step that could not all be searched is shortened to what could, but by no more than this at once."""
 _BOOKKEEPING_OPERATIONS = 600
 """About how many torch operations one step takes, besides those of the expressions."""
 
@@ -41,9 +43,14 @@ class _Trajectories(Batch):
     ends: Tensor
     lengths: Tensor
     """Of the next step to try."""
+    caps: Tensor
+    """On the next step alone, to end it soon after a crossing that a longer one has found early on."""
     stalls: Tensor
     nearest: Tensor
-    """The least margin of the event so far."""
+    """The event's least gap so far."""
+    may_hold: Tensor
+    """Whether the event's condition holds here. The next step shows whether that is for more than an instant."""
+    has_event: Tensor
 
 
 @dataclass(frozen=True)
@@ -72,8 +79,17 @@ class March:
         self._stops = tensor(np.sort(self._way * np.setdiff1d(known.stops, known.kinks)))
         """Times the direction, so that they rise. A kink needs none, since it is located."""
         zeros = torch.zeros(len(ends), dtype=torch.float64)
-        margins = self._locator.event_margin(start, torch.arange(len(ends)))
-        self._all = _Trajectories(start, tensor(ends), zeros + _FIRST_STEP * ode.length, zeros, margins)
+        gaps = self._locator.gaps(start, torch.arange(len(ends)))
+        self._all = _Trajectories(
+            here=start,
+            ends=tensor(ends),
+            lengths=zeros + _FIRST_STEP * ode.length,
+            caps=zeros + torch.inf,
+            stalls=zeros,
+            nearest=gaps,
+            may_hold=self._locator.condition_holds(start),
+            has_event=(gaps == 0) & (equations.sweep.condition is None),
+        )
 
     @property
     def reached(self) -> Points:
@@ -87,14 +103,16 @@ class March:
             yield self._advance(active)
         if self._stuck:
             raise self._stuck
-        is_short = ~(self._all.nearest <= 0)
-        if self._equations.sweep.event is not None and is_short.any():
-            worst = int(self._all.nearest.argmax())
-            raise NeverReachedError(self._all.here.parameters[worst].numpy(), float(self._all.nearest[worst]))
+        short = (~self._all.has_event).nonzero()[:, 0]
+        if self._equations.sweep.event is not None and len(short):
+            short = short[~self._locator.is_at_hand(self._all.here[short], short)]
+            if len(short):
+                worst = int(short[self._all.nearest[short].argmax()])
+                raise NeverReachedError(self._all.here.parameters[worst].numpy(), float(self._all.nearest[worst]))
 
     def _unfinished(self) -> Tensor:
         has_room = self._way * (self._all.ends - self._all.here.time[:, 0]) > 0
-        return (has_room & ~(self._all.nearest <= 0)).nonzero()[:, 0]
+        return (has_room & ~self._all.has_event).nonzero()[:, 0]
 
     def _advance(self, active: Tensor) -> Advance:
         batch = self._all[active]
@@ -102,7 +120,8 @@ class March:
         limit = self._limit(batch)
         shortest = self._shortest(now)
         wanted = torch.maximum(batch.lengths, shortest)
-        lengths = torch.minimum(wanted, (limit - now).abs())
+        room = (limit - now).abs()
+        lengths = torch.minimum(torch.minimum(wanted, room), torch.maximum(batch.caps, shortest))
         step, excess = self._stepper.train(batch.here, self._way * lengths, self._floors, self._accuracy)
         excess = torch.maximum(excess, self._excess_of_pulses(step, lengths))
         is_forced = lengths <= shortest
@@ -114,18 +133,29 @@ class March:
         self._all.lengths[active] = torch.where(growth >= 1, torch.maximum(wanted, growth * lengths), growth * lengths)
         if not len(trained):
             return Advance(active[trained], step[trained], lengths[trained], batch.here[trained])
-        scan = self._locator.scan(step[trained], active[trained])
-        is_kept = scan.is_resolved | is_forced[trained]
-        self._all.lengths[active[trained[~is_kept]]] = lengths[trained[~is_kept]] / 2
+        least_shares = shortest / lengths
+        scan = self._locator.scan(step[trained], active[trained], least_shares[trained], batch.may_hold[trained])
+        is_kept = self._are_kept(active[trained], scan, lengths[trained], is_forced[trained])
 
         kept = trained[is_kept]
-        shares = scan.shares[is_kept]
-        arrived = step[kept].at(shares[:, None])
-        at_limit = (shares == 1) & (lengths[kept] < wanted[kept])
+        scan = scan[is_kept]
+        # Where a condition has held for a time, its event was at the start of this step.
+        has_held = batch.may_hold[kept] & scan.has_dwelt
+        self._all.has_event[active[kept]] = has_held | scan.is_event
+        shares = scan.shares.where(~has_held, 0.0)
+        arrived = self._locator.arrivals(step[kept], shares)
+        at_limit = (shares == 1) & (lengths[kept] == room[kept])
         arrived.time[at_limit, 0] = limit[kept[at_limit]]
-        self._arrive(active[kept], arrived, changes_cell=scan.is_cut[is_kept] | is_forced[kept])
+        self._arrive(active[kept], arrived, changes_cell=scan.is_cut | is_forced[kept])
         self._count_stalls(active[kept], is_forced[kept], shares < _STALLED_SHARE)
         return Advance(active[kept], step[kept], shares, arrived)
+
+    def _are_kept(self, trajectories: Tensor, scan: Scan, lengths: Tensor, is_forced: Tensor) -> Tensor:
+        """Which steps stand. The others are to be tried again, shorter."""
+        is_unsearched = (scan.searched < 1) & ~is_forced
+        self._all.lengths[trajectories[is_unsearched]] = (lengths * scan.searched.clamp(_LEAST_SEARCHED))[is_unsearched]
+        self._all.caps[trajectories] = (2 * scan.shares * lengths).where(scan.is_early, torch.inf)
+        return ~is_unsearched & ~scan.is_early
 
     def _excess_of_pulses(self, step: Step, lengths: Tensor) -> Tensor:
         """Above 1 where a step comes too quickly near a thin pulse. It grows with the length as an error does."""
@@ -145,28 +175,34 @@ class March:
         return rounding + _SHORTEST_SHARE * self._equations.sweep.ode.length
 
     def _arrive(self, trajectories: Tensor, arrived: Points, changes_cell: Tensor) -> None:
-        """The event is tested on both sides of a change of cell, since the change may be what makes it hold."""
+        """The event is tested after a change of cell, since the change may be what makes it hold."""
         self._all.here[trajectories] = arrived
-        self._approach(trajectories)
-        changed = trajectories[changes_cell & ~(self._all.nearest[trajectories] <= 0)]
-        if len(changed):
-            self._all.here[changed] = settled(self._equations, self._all.here[changed])[0]
-            self._approach(changed)
-
-    def _approach(self, trajectories: Tensor) -> None:
-        margins = self._locator.event_margin(self._all.here[trajectories], trajectories)
-        self._all.nearest[trajectories] = torch.fmin(self._all.nearest[trajectories], margins)
+        if self._equations.sweep.event is not None:
+            gaps = self._locator.gaps(arrived, trajectories)
+            self._all.nearest[trajectories] = torch.fmin(self._all.nearest[trajectories], gaps)
+        changed = trajectories[changes_cell & ~self._all.has_event[trajectories]]
+        if not len(changed):
+            return
+        self._all.here[changed] = here = settled(self._equations, self._all.here[changed])[0]
+        gaps = self._locator.gaps(here, changed)
+        if self._equations.sweep.condition is None:
+            self._all.has_event[changed] = gaps <= 0
+            return
+        holds = self._locator.condition_holds(here)
+        # Past its boundary it holds for a time. The equations need not go on there, as at the bottom of a tank.
+        self._all.has_event[changed] = holds & (gaps < 0) & ~self._all.may_hold[changed]
+        self._all.may_hold[changed] = holds
 
     def _count_stalls(self, trajectories: Tensor, was_forced: Tensor, was_cut_at_once: Tensor) -> None:
         stalls = (self._all.stalls[trajectories] + 1) * (was_forced | was_cut_at_once)
         self._all.stalls[trajectories] = stalls
-        is_stuck = stalls > _MOST_STALLS
+        is_stuck = (stalls > _MOST_STALLS) & ~self._all.has_event[trajectories]
         if not is_stuck.any():
             return
         places = self._all.here[trajectories]
         first = int((self._way * places.time[:, 0]).where(is_stuck, torch.inf).argmin())
         time = float(places.time[first])
-        self._stuck = StuckError(time, places.parameters[first].numpy(), is_chattering=not was_forced[first])
+        self._stuck = StuckError(time, places.parameters[first].numpy(), is_chattering=bool(was_cut_at_once[first]))
         if self._stuck.is_chattering:
             raise self._stuck
         # The others go on only as far as this one, so that the earliest blow-up is the one that is named.

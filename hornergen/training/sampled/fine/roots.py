@@ -121,7 +121,8 @@ class Starts:
         jet = torch.zeros((len(places), len(self._sweep.ode.jet), 1), dtype=torch.float64)
         if self._sweep.ode.states:
             jet[:, self._equations.state_rows, 0] = tensor(self._sweep.initial_states(places[:, 1:]))
-        return Points(tensor(places[:, :1]), jet, tensor(places[:, 1:]), jet[:, :0, 0])
+        cells = jet.new_zeros((len(places), len(self._equations.branchings)))
+        return Points(tensor(places[:, :1]), jet, tensor(places[:, 1:]), cells)
 
     def _solved(self, places: np.ndarray, seeds: Tensor) -> tuple[Points, Tensor]:
         points = self._at(places)

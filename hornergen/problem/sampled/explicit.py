@@ -1,0 +1,22 @@
+"""Formulas for the highest derivatives that the equations give outright."""
+
+from collections.abc import Sequence
+
+from hornergen.expression.calculus import is_affine, partial
+from hornergen.expression.nodes import ZERO, Expr
+from hornergen.expression.traversal import substitute, walk
+from hornergen.problem.ode.structure import Ode
+
+
+def explicit_highest(ode: Ode, residuals: Sequence[Expr]) -> dict[Expr, Expr]:
+    """Each is free of highest derivatives. It needs an equation that is linear in it, once the others are put in."""
+    formulas: dict[Expr, Expr] = {}
+    for _ in ode.highest:
+        known = len(formulas)
+        for leaf, index in zip(ode.highest, ode.defining_equations, strict=True):
+            residual = substitute(residuals[index], formulas)
+            if set(ode.highest).intersection(walk([residual])) == {leaf} and is_affine(residual, [leaf]):
+                formulas[leaf] = -substitute(residual, {leaf: ZERO}) / partial(residual, leaf)
+        if len(formulas) == known:
+            break
+    return formulas

@@ -1,0 +1,245 @@
+"""Find where, within each of many steps, a margin first runs out.
+
+Samples can find a crossing, but cannot show that there is none. So a step is divided until, on every part before the
+crossing, enclosure shows that each margin stays above zero or crosses it only once. `margins.py` explains the terms.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hornergen.expression.ranges import Interval
+from hornergen.numerics.floats import EPSILON, TINY
+from hornergen.problem.sampled.margins import Arcs, Margins, Survey
+
+_TOUCH = 1e-6
+"""Of an event's size at the start. With more rounding than this, as beside a pole, it is not taken to touch zero."""
+_NEAR_ZERO = 16
+"""Roundings. A step starts a few past a jump, so a margin that starts this near to zero may have been zero there."""
+_FEW_PARTS = 4
+_MANY_PARTS = 16
+_FEW_ARCS = 64
+"""Dividing so few into many parts costs no more than into few, and saves rounds."""
+_MOST_ARCS = 20_000
+"""In doubt at once, over all trajectories. It keeps the memory to some tens of MB."""
+_MOST_ARCS_OF_ONE = (8, 512)
+"""The least and the greatest share of those that one trajectory has."""
+_SPREADING = 2
+"""A crossing or a turn keeps up to this many arcs in doubt. More are a sign of terms that cancel."""
+_FINEST = 1e-24
+"""Of a step. Floats limit how finely it is divided, except at its start."""
+_LEAST_PROGRESS = 1e-12
+"""Of a step that starts with a margin out already, which rounding alone may have caused."""
+_SECANT_STEPS = 12
+"""A simple root needs about half as many. After these, every other step is a bisection."""
+_MOST_STEPS = _SECANT_STEPS + 160
+_EARLY = 1e-4
+"""Of a step. Before this share, its errors and its rounding are out of proportion to the way that has been covered."""
+_EARLY_FROM_ZERO = 0.1
+"""The same for a margin that starts near zero. It may rise as a high power, and the error make it dip first."""
+
+
+@dataclass(frozen=True)
+class Crossings:
+    """For each step. A *share* is a place within it, from 0 at its start to 1 at its end."""
+
+    near: np.ndarray
+    far: np.ndarray
+    """The shares on the two sides of the first crossing; infinite if there is none."""
+    searched: np.ndarray
+    """Below 1 if the margins turn too often for one search. Nothing is then known beyond this share."""
+    is_event: np.ndarray
+    """Whether the event's equation holds at the crossing."""
+    has_dwelt: np.ndarray
+    """False if the margin that runs out was never clear of zero, so that it really runs out at the start."""
+    is_early: np.ndarray
+    """Whether the crossing is so near the start that the step may be too coarse to place it."""
+
+    def needs_a_closer_look(self, shortest: np.ndarray, may_hold: np.ndarray | None) -> np.ndarray:
+        """Which crossings are to be trusted only once a shorter step has found them too.
+
+        `shortest` is the share of the shortest step there can be. If the event is a condition, `may_hold` says whether
+        it holds at the start. A switch that flips at once only goes to its right branch, unless that ends the problem.
+        """
+        matters = self.has_dwelt & (self.far > shortest)
+        if may_hold is not None:
+            matters = self.has_dwelt | ~may_hold
+        return self.is_early & matters & (shortest < 1)
+
+
+def slacks_for(margins: Margins, steps: int, event_sizes: np.ndarray | None) -> np.ndarray:
+    """`event_sizes` are given if the first margin is that of an event's equation. They are its values at the start."""
+    slacks = np.zeros((margins.count, steps))
+    if event_sizes is not None:
+        slacks[0] = _TOUCH * np.abs(event_sizes)
+    return slacks
+
+
+def first_crossings(margins: Margins, steps: Arcs, is_shortest: np.ndarray) -> Crossings:
+    """A step that `is_shortest` has no inside that can be trusted, so it has a crossing only if its end shows one."""
+    with np.errstate(all="ignore"):
+        return _Search(margins, steps).run(is_shortest)
+
+
+@dataclass(frozen=True)
+class _Parts:
+    """Parts of steps, in order."""
+
+    arcs: Arcs
+    owners: np.ndarray
+    """The step that each is a part of."""
+    firsts: np.ndarray
+    widths: np.ndarray
+    """As shares of that step."""
+
+    def take(self, columns: np.ndarray) -> "_Parts":
+        return _Parts(*(field.take(columns) for field in vars(self).values()))
+
+    def divided(self) -> "_Parts":
+        count = _MANY_PARTS if len(self.owners) <= _FEW_ARCS else _FEW_PARTS
+        widths = self.widths / count
+        firsts = self.firsts[:, None] + widths[:, None] * np.arange(count)
+        return _Parts(self.arcs.divided(count), self.owners.repeat(count), firsts.ravel(), widths.repeat(count))
+
+    def ranks(self) -> np.ndarray:
+        """How many parts of the same step come before each."""
+        return np.arange(len(self.owners)) - self.owners.searchsorted(self.owners)
+
+
+@dataclass(frozen=True)
+class _Brackets:
+    """The first axis runs over the two sides of a crossing."""
+
+    shares: np.ndarray
+    levels: np.ndarray
+    """Shape (2, margins, steps)."""
+
+
+class _Search:
+    def __init__(self, margins: Margins, steps: Arcs) -> None:
+        self._margins = margins
+        self._steps = steps
+        self._survey = margins.survey(steps)
+        self._is_undefined = np.isnan(self._survey.start.low)
+        count = steps.slacks.shape[1]
+        self._brackets = _Brackets(np.full((2, count), np.inf), np.zeros((2, margins.count, count)))
+        """The first part of each step that is known to hold a crossing."""
+        self._is_touched = np.zeros(count, dtype=bool)
+        """Whether the event touches zero within that part, which is then too short to divide."""
+        self._searched = np.ones(count)
+
+    def run(self, is_shortest: np.ndarray) -> Crossings:
+        count = len(is_shortest)
+        everyone = np.arange(count)
+        parts = _Parts(self._steps, everyone, np.zeros(count), np.ones(count))
+        survey = self._survey
+        if is_shortest.any():
+            ends_out = (self._levels(self._steps, survey.end, everyone) < 0).any(axis=0)
+            kept = np.flatnonzero(~is_shortest | ends_out)
+            parts, survey = parts.take(kept), survey.take(kept)
+        while len((parts := self._in_doubt(parts, survey)).owners):
+            parts = parts.divided()
+            survey = self._margins.survey(parts.arcs)
+        return self._result()
+
+    def _levels(self, arcs: Arcs, ranges: Interval, owners: np.ndarray) -> np.ndarray:
+        """As `Arcs.levels`, and infinite for a margin that is undefined here or at the start of its step."""
+        levels = arcs.levels(ranges)
+        was_undefined = self._is_undefined[:, owners]
+        is_undefined = np.isnan(ranges.low)
+        return np.where(is_undefined != was_undefined, -np.inf, np.where(np.isnan(levels), np.inf, levels))
+
+    def _in_doubt(self, parts: _Parts, survey: Survey) -> _Parts:
+        """Note the parts that end beyond a crossing, and give those that may hide an earlier one."""
+        arcs = parts.arcs
+        lasts = parts.firsts + parts.widths
+        is_finest = parts.widths <= 4 * EPSILON * lasts + _FINEST
+        is_touched = is_finest & (arcs.slacks[0] > 0) & (arcs.levels(survey.whole)[0] < 0)
+        end_levels = self._levels(arcs, survey.end, parts.owners)
+        out = np.flatnonzero(is_touched | (end_levels < 0).any(axis=0))
+        owners, first_of_each = np.unique(parts.owners[out], return_index=True)
+        out = out[first_of_each]
+        self._is_touched[owners] = is_touched[out]
+        self._brackets.shares[:, owners] = parts.firsts[out], lasts[out]
+        self._brackets.levels[..., owners] = arcs.levels(survey.start)[:, out], end_levels[:, out]
+
+        is_clear = np.where(arcs.slacks > 0, survey.whole.low > 0, survey.whole.low >= 0)
+        is_shown = np.where(self._is_undefined[:, parts.owners], np.isnan(survey.whole.low), is_clear)
+        may_be_first = parts.firsts <= self._brackets.shares[0, parts.owners]
+        left = np.flatnonzero(~is_shown.all(axis=0) & ~is_finest & may_be_first)
+        for shown_by in (self._margins.shown_by_slope, self._margins.shown_by_cubic):
+            if len(left):
+                parts, survey, is_shown = parts.take(left), survey.take(left), is_shown[:, left]
+                is_shown |= shown_by(parts.arcs, survey) & ~self._is_undefined[:, parts.owners]
+                left = np.flatnonzero(~is_shown.all(axis=0))
+                if np.bincount(parts.owners[left]).max(initial=0) <= _SPREADING:
+                    break
+        return self._earliest(parts.take(left))
+
+    def _earliest(self, parts: _Parts) -> _Parts:
+        """As many of each step as there is room for. The rest of that step is left unsearched."""
+        if len(parts.owners) <= _MOST_ARCS_OF_ONE[0]:
+            return parts
+        ranks = parts.ranks()
+        room = np.clip(_MOST_ARCS // np.count_nonzero(ranks == 0), *_MOST_ARCS_OF_ONE)
+        self._searched[parts.owners[ranks == room]] = parts.firsts[ranks == room]
+        return parts.take(np.flatnonzero(ranks < room))
+
+    def _result(self) -> Crossings:
+        near, far = self._brackets.shares
+        near[far > self._searched] = far[far > self._searched] = np.inf
+        start = self._survey.start
+        starts_near_zero = start.low <= _NEAR_ZERO * start.width + 2 * TINY
+        holds_at_start = starts_near_zero[0] & (start.high[0] < self._steps.slacks[0]) & (self._steps.slacks[0] > 0)
+        near[holds_at_start] = far[holds_at_start] = 0.0
+        is_touched = np.isfinite(far) & self._is_touched
+        self._narrow(np.flatnonzero(np.isfinite(far) & ~is_touched & ~holds_at_start))
+
+        levels = self._brackets.levels[1]
+        is_out = (levels < 0) & np.isfinite(far)
+        is_event = is_touched | holds_at_start | (is_out[0] & np.isfinite(levels[0]) & (self._steps.slacks[0] > 0))
+        has_dwelt = ~holds_at_start
+        unsure = np.flatnonzero((is_out & starts_near_zero).any(axis=0) & has_dwelt)
+        if len(unsure):
+            halfway = self._margins.at(self._steps.take(unsure), far[unsure] / 2)
+            has_dwelt[unsure] = ~(is_out[:, unsure] & (halfway.low <= halfway.width + 2 * TINY)).any(axis=0)
+        starts_low = (is_out & (start.high < _EARLY * self._survey.end.magnitude)).any(axis=0)
+        starts_out = (is_out & (start.high < 0)).any(axis=0) & ~is_event
+        far[starts_out] = np.maximum(far[starts_out], _LEAST_PROGRESS)
+        is_early = (far < np.where(starts_low, _EARLY_FROM_ZERO, _EARLY)) & ~starts_out
+        return Crossings(near, far, np.where(np.isfinite(far), 1.0, self._searched), is_event, has_dwelt, is_early)
+
+    def _narrow(self, columns: np.ndarray) -> None:
+        """Secant steps that stay inside the brackets, and move by at least a `gap`, so that both sides close in.
+
+        They follow the least of the margins that are out at the far side, each as a share of its fall.
+        """
+        near, far = self._brackets.shares[:, columns]
+        at_near, at_far = self._brackets.levels[..., columns]
+        falls = np.where(at_far < 0, np.nan_to_num(np.fmax(at_near, 0) - at_far, posinf=1.0), np.nan)
+        near_level, far_level = np.fmax(np.fmin.reduce(at_near / falls), 0), np.fmin.reduce(at_far / falls)
+        state = np.array([near, near_level, far, far_level, near, near_level, far, far_level, 0 * far])
+        steps = self._steps.take(columns)
+        for count in range(_MOST_STEPS):
+            near, near_level, far, far_level, older, older_level, newer, newer_level, rounding = state
+            gap = np.fmax(2 * EPSILON * far + _FINEST, rounding * (far - near) / (near_level - far_level))
+            going = np.flatnonzero(far - near > 2 * gap)
+            if not len(going):
+                return
+            secant = newer - newer_level * (newer - older) / (newer_level - older_level)
+            is_usable = (secant >= near - gap) & (secant <= far + gap) & np.isfinite(older_level)
+            if count >= _SECANT_STEPS and count % 2:
+                is_usable[:] = False
+            share = np.clip(np.where(is_usable, secant, (near + far) / 2), near + gap, far - gap)
+            if len(going) < len(columns):
+                columns, share, state, falls = (array.take(going, axis=-1) for array in (columns, share, state, falls))
+                steps = steps.take(going)
+            ranges = self._margins.at(steps, share)
+            levels = self._levels(steps, ranges, columns)
+            is_out = ((levels < 0) & ~np.isnan(falls)).any(axis=0)
+            tried = np.array([share, np.fmin.reduce(levels / falls)])
+            rounding = np.nan_to_num(np.fmin.reduce(ranges.width / falls), posinf=0.0)
+            sides = np.where(is_out, state[:2], tried), np.where(is_out, tried, state[2:4])
+            state = np.concatenate([*sides, state[6:8], tried, rounding[None]])
+            self._brackets.shares[:, columns] = state[[0, 2]]
+            self._brackets.levels[1][:, columns[is_out]] = levels[:, is_out]

@@ -1,0 +1,219 @@
+"""Enclose margins along the polynomials of a step, to show where they cannot run out.
+
+A *margin* is an expression that is positive while nothing has happened, such as a switch's argument while it is on. It
+*runs out* where it is negative by more than rounding, or where it starts or stops being defined. The margin of an
+event's equation also runs out where it only touches zero.
+
+The last axis of an array runs over trajectories, or over parts of their steps.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hornergen.expression.calculus import total
+from hornergen.expression.nodes import Expr, Floor, Lookup, Operation, Switch, derivative, lookup, variable
+from hornergen.expression.ranges import RANGES, Interval
+from hornergen.expression.tables import Table
+from hornergen.expression.tape import Tape
+from hornergen.expression.traversal import substitute, walk
+from hornergen.numerics import bernstein
+from hornergen.numerics.floats import EPSILON, TINY
+
+_ROUNDINGS = 32
+"""A dip that is no deeper than this many times a margin's rounding cannot be told from none."""
+_NODES = np.linspace(0, 1, 4)
+_TO_CUBIC = np.linalg.inv(np.transpose([bernstein.value_at(row, _NODES) for row in np.eye(len(_NODES))]))
+_CUBIC_ERROR = 1 / 1944
+"""The cubic through those nodes is within this share of the largest fourth derivative."""
+_MOST_OPERATIONS = 3000
+"""Of the fourth derivatives. With more, it is cheaper to divide a step further."""
+
+Spend = Callable[[int, int], None]
+"""Is told of each evaluation: how many operations of range arithmetic, and on how many intervals each."""
+
+
+@dataclass(frozen=True)
+class Arcs:
+    """The paths of the moving leaves over some steps, or parts of steps."""
+
+    starts: np.ndarray
+    """Shape (moving leaves, arcs): their values at the start of the whole step."""
+    changes: np.ndarray
+    """Shape (terms, moving leaves, arcs): Bernstein coefficients of the change since then."""
+    constants: np.ndarray
+    """Shape (constant leaves, arcs)."""
+    slacks: np.ndarray
+    """Shape (margins, arcs). A margin that is zero to within rounding runs out if that rounding is less than this."""
+
+    def take(self, columns: np.ndarray) -> "Arcs":
+        return Arcs(*(array.take(columns, axis=-1) for array in vars(self).values()))
+
+    def divided(self, parts: int) -> "Arcs":
+        """Into equal parts: first those of the first arc, and so on."""
+        terms, leaves, _ = self.changes.shape
+        changes = np.moveaxis(bernstein.transformed(bernstein.to_parts(terms - 1, parts), self.changes), 1, -1)
+        starts, constants, slacks = (rows.repeat(parts, axis=-1) for rows in (self.starts, self.constants, self.slacks))
+        return Arcs(starts, changes.reshape(terms, leaves, -1), constants, slacks)
+
+    def boxes(self, least: np.ndarray, most: np.ndarray) -> list[Interval]:
+        """For each leaf, its range between these changes, with room for rounding. A leaf is their first axis."""
+        starts = self.starts if least.ndim == self.starts.ndim else self.starts[:, None]
+        rounding = 2 * EPSILON * (np.abs(starts) + np.maximum(most, -least))
+        moving = map(Interval, starts + least - rounding, starts + most + rounding)
+        return [*moving, *map(Interval, self.constants, self.constants)]
+
+    def levels(self, ranges: Interval) -> np.ndarray:
+        """From the margins' ranges at one place on each arc, numbers that are negative just where they have run out."""
+        return np.maximum(ranges.low - TINY, ranges.high - self.slacks)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What each margin can be over each arc, and what it is at the ends. Each array has the shape (margins, arcs)."""
+
+    whole: Interval
+    start: Interval
+    end: Interval
+
+    def take(self, columns: np.ndarray) -> "Survey":
+        return Survey(*(Interval(low[:, columns], high[:, columns]) for low, high in vars(self).values()))
+
+
+class Margins:
+    def __init__(
+        self, margins: Sequence[Expr], moving: Sequence[Expr], constants: Sequence[Expr], spend: Spend | None = None
+    ) -> None:
+        """Any node may be among the constants. Arcs have rows for the first moving leaf, and the others in use."""
+        used = {moving[0], *margins, *(operand for node in walk(margins, constants) for operand in node.operands)}
+        self.count = len(margins)
+        self.moving_rows = [row for row, leaf in enumerate(moving) if leaf in used]
+        self.constant_rows = [row for row, leaf in enumerate(constants) if leaf in used]
+        paths: dict[Expr, Expr] = {moving[row]: _path(index, 0) for index, row in enumerate(self.moving_rows)}
+        held: dict[Expr, Expr] = {constants[row]: variable(f"held {row}") for row in self.constant_rows}
+        self._margins = [substitute(margin, paths | held) for margin in margins]
+        self._leaves = [*paths.values(), *held.values()]
+        self._spend = spend
+        self._values = _Ranges(self._margins, self._leaves, spend)
+
+    def at(self, arcs: Arcs, shares: np.ndarray | float) -> Interval:
+        """At one place on each arc. The width is that of rounding."""
+        change = bernstein.value_at(arcs.changes, shares)
+        return self._values(arcs.boxes(change, change), change.shape[1:])
+
+    def survey(self, arcs: Arcs) -> Survey:
+        changes = arcs.changes
+        least = np.stack([changes.min(axis=0), changes[0], changes[-1]], axis=1)
+        most = np.stack([changes.max(axis=0), changes[0], changes[-1]], axis=1)
+        low, high = self._values(arcs.boxes(least, most), least.shape[1:])
+        return Survey(*(Interval(low[:, index], high[:, index]) for index in range(3)))
+
+    def shown_by_slope(self, arcs: Arcs, survey: Survey) -> np.ndarray:
+        """Which margins only rise or only fall, or are too gentle to get from their ends to zero."""
+        slopes = self._derivatives(self._slopes, arcs, 1)
+        first, last = arcs.levels(survey.start), arcs.levels(survey.end)
+        is_monotonic = ((slopes.low >= 0) | (slopes.high <= 0)) & np.isfinite(slopes.width + first + last)
+        return is_monotonic | _is_above_zero(np.minimum(first, last) - slopes.magnitude / 2, arcs, survey)
+
+    def shown_by_cubic(self, arcs: Arcs, survey: Survey) -> np.ndarray:
+        """Which margins stay above zero, judged by the cubic through four of their values.
+
+        The doubt falls as the fifth power of the length, so this clears a small difference of large terms.
+        """
+        if not self._fourth_derivatives:
+            return np.zeros(arcs.slacks.shape, dtype=bool)
+        ranges = [survey.start, *(self.at(arcs, share) for share in _NODES[1:-1]), survey.end]
+        cubic = bernstein.transformed(_TO_CUBIC, np.array([arcs.levels(each) for each in ranges]))
+        error = _CUBIC_ERROR * self._derivatives(self._fourth_derivatives, arcs, len(_NODES)).magnitude
+        return _is_above_zero(cubic.min(axis=0) - error, arcs, survey)
+
+    @cached_property
+    def _slopes(self) -> "_Ranges":
+        return self._with_breaks([_along(margin) for margin in self._margins], 1)
+
+    @cached_property
+    def _fourth_derivatives(self) -> "_Ranges | None":
+        derivatives = self._margins
+        for _ in _NODES:
+            derivatives = [_along(each) for each in derivatives]
+            if len(walk(derivatives)) > _MOST_OPERATIONS:
+                return None
+        return self._with_breaks(derivatives, len(_NODES))
+
+    def _with_breaks(self, derivatives: list[Expr], order: int) -> "_Ranges":
+        """The derivatives of some order, and then what shows where the margins are not smooth enough for them."""
+        rates = [_path(index, lower + 1) for lower in range(order) for index in range(len(self.moving_rows))]
+        return _Ranges(derivatives, [*self._leaves, *rates], self._spend, [_breaks(m, order) for m in self._margins])
+
+    def _derivatives(self, ranges: "_Ranges", arcs: Arcs, order: int) -> Interval:
+        boxes = arcs.boxes(arcs.changes.min(axis=0), arcs.changes.max(axis=0))
+        rates = arcs.changes
+        for _ in range(order):
+            rates = bernstein.derivative(rates)
+            boxes += map(Interval, rates.min(axis=0), rates.max(axis=0))
+        return ranges(boxes, arcs.starts.shape[1:])
+
+
+class _Ranges:
+    """Some expressions in range arithmetic. One is undefined wherever one of its *breaks* has a width of 1 or more."""
+
+    def __init__(
+        self, outputs: list[Expr], leaves: list[Expr], spend: Spend | None, breaks: Sequence[list[Expr]] = ()
+    ) -> None:
+        self._count = len(outputs)
+        self._owners = [owner for owner, own in enumerate(breaks) for _ in own]
+        outputs = [*outputs, *(each for own in breaks for each in own)]
+        self._tape = Tape(outputs, leaves, RANGES)
+        self._operations = len(walk(outputs, leaves)) + len(outputs) + len(leaves)
+        self._spend = spend
+
+    def __call__(self, boxes: list[Interval], shape: tuple[int, ...]) -> Interval:
+        low, high = np.empty((2, self._count, *shape))
+        if self._spend:
+            self._spend(self._operations, low[0].size)
+        results = self._tape(*boxes)
+        for index in range(self._count):
+            low[index], high[index] = results[index]
+        for owner, result in zip(self._owners, results[self._count :], strict=True):
+            is_broken = np.broadcast_to(result.width >= 1, shape)
+            low[owner, is_broken] = high[owner, is_broken] = np.nan
+        return Interval(low, high)
+
+
+def by_cell(knots: np.ndarray, values: np.ndarray, argument: Expr) -> Expr:
+    """The value that belongs to the cell that the argument is in."""
+    return lookup(Table("cells", (knots,), np.append(values, 0.0), "hold"), (0,), argument)
+
+
+def cell_number(node: Lookup, axis: int) -> Expr:
+    """Which of a table's cells it is read in, along one of its arguments."""
+    knots = node.table.knots[axis]
+    return by_cell(knots, np.arange(len(knots) - 1.0), node.arguments[axis])
+
+
+def _is_above_zero(least: np.ndarray, arcs: Arcs, survey: Survey) -> np.ndarray:
+    rounding = np.minimum(survey.start.width, survey.end.width)
+    return least >= np.where((arcs.slacks == 0) & np.isfinite(rounding), -_ROUNDINGS * rounding, 0)
+
+
+def _path(index: int, order: int) -> Expr:
+    """A moving leaf, or one of its derivatives along an arc."""
+    return derivative(f"path {index}", order)
+
+
+def _along(expression: Expr) -> Expr:
+    return total(expression, ["share of the arc"], 0)
+
+
+def _breaks(margin: Expr, order: int) -> list[Expr]:
+    """Expressions that change by 1 or more wherever a derivative below this order may jump."""
+    found: list[Expr] = []
+    for node in walk([margin]):
+        if isinstance(node, Switch | Floor) or (isinstance(node, Operation) and node.operator == "atan2"):
+            found.append(node)
+        elif isinstance(node, Lookup):
+            axes = [axis for axis, own in enumerate(node.orders) if node.table.jumps_at_knots(own + order - 1)]
+            found += [cell_number(node, axis) for axis in axes]
+    return found
