@@ -5,10 +5,9 @@ import numpy as np
 from hornergen.errors import InputError
 from hornergen.expression.conditions import Comparison, Condition
 from hornergen.expression.nodes import ONE, ZERO, Derivative, Expr, where
-from hornergen.expression.ranges import RANGES, Interval
-from hornergen.expression.tape import Tape
 from hornergen.expression.tokens import Source
 from hornergen.expression.traversal import find, substitute
+from hornergen.expression.zero_test import ZeroTest
 from hornergen.numerics.floats import TINY
 from hornergen.problem.problem import Event, Problem
 
@@ -62,6 +61,4 @@ def _always_holds_at_start(problem: Problem) -> bool:
     if not set(find(Derivative, event)) <= set(ode.states):
         return False
     values = [np.full(_TRIED_INPUTS, ode.start), *parameters.T, *states.T]
-    boxes = [Interval(value - _ROUNDING * abs(value), value + _ROUNDING * abs(value)) for value in values]
-    ((low, high),) = Tape([event], [ode.t, *ode.ranged, *ode.states], RANGES)(*boxes)
-    return bool(np.all((low <= 0) & (high >= 0) & np.isfinite(high - low)))
+    return bool(ZeroTest([event], [ode.t, *ode.ranged, *ode.states])(values, _ROUNDING).all())

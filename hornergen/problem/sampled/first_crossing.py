@@ -133,6 +133,8 @@ class _Search:
         everyone = np.arange(count)
         parts = _Parts(self._steps, everyone, np.zeros(count), np.ones(count))
         survey = self._survey
+        if (survey.whole.low > _NEAR_ZERO * survey.start.width).all() and not np.isnan(survey.end.low).any():
+            return Crossings(*self._brackets.shares, self._searched, everyone < 0, everyone >= 0, everyone < 0)
         if is_shortest.any():
             ends_out = (self._levels(self._steps, survey.end, everyone) < 0).any(axis=0)
             kept = np.flatnonzero(~is_shortest | ends_out)
@@ -214,32 +216,39 @@ class _Search:
 
         They follow the least of the margins that are out at the far side, each as a share of its fall.
         """
-        near, far = self._brackets.shares[:, columns]
+        if not len(columns):
+            return
         at_near, at_far = self._brackets.levels[..., columns]
-        falls = np.where(at_far < 0, np.nan_to_num(np.fmax(at_near, 0) - at_far, posinf=1.0), np.nan)
+        falls = np.fmax(at_near, 0) - at_far
+        falls = np.where(at_far < 0, np.where(falls < np.inf, falls, 1.0), np.nan)
+        near, far = self._brackets.shares[:, columns]
         near_level, far_level = np.fmax(np.fmin.reduce(at_near / falls), 0), np.fmin.reduce(at_far / falls)
-        state = np.array([near, near_level, far, far_level, near, near_level, far, far_level, 0 * far])
+        older, older_level, newer, newer_level = near, near_level, far, far_level
+        rounding = np.zeros(len(columns))
         steps = self._steps.take(columns)
         for count in range(_MOST_STEPS):
-            near, near_level, far, far_level, older, older_level, newer, newer_level, rounding = state
             gap = np.fmax(2 * EPSILON * far + _FINEST, rounding * (far - near) / (near_level - far_level))
-            going = np.flatnonzero(far - near > 2 * gap)
-            if not len(going):
-                return
+            is_open = far - near > 2 * gap
+            if not is_open.any():
+                break
             secant = newer - newer_level * (newer - older) / (newer_level - older_level)
             is_usable = (secant >= near - gap) & (secant <= far + gap) & np.isfinite(older_level)
             if count >= _SECANT_STEPS and count % 2:
                 is_usable[:] = False
-            share = np.clip(np.where(is_usable, secant, (near + far) / 2), near + gap, far - gap)
-            if len(going) < len(columns):
-                columns, share, state, falls = (array.take(going, axis=-1) for array in (columns, share, state, falls))
-                steps = steps.take(going)
+            share = np.minimum(np.maximum(np.where(is_usable, secant, (near + far) / 2), near + gap), far - gap)
+            share = np.where(is_open, share, far)
             ranges = self._margins.at(steps, share)
-            levels = self._levels(steps, ranges, columns)
-            is_out = ((levels < 0) & ~np.isnan(falls)).any(axis=0)
-            tried = np.array([share, np.fmin.reduce(levels / falls)])
-            rounding = np.nan_to_num(np.fmin.reduce(ranges.width / falls), posinf=0.0)
-            sides = np.where(is_out, state[:2], tried), np.where(is_out, tried, state[2:4])
-            state = np.concatenate([*sides, state[6:8], tried, rounding[None]])
-            self._brackets.shares[:, columns] = state[[0, 2]]
-            self._brackets.levels[1][:, columns[is_out]] = levels[:, is_out]
+            levels = steps.levels(ranges)
+            if np.isnan(levels).any() or self._is_undefined.any():
+                levels = self._levels(steps, ranges, columns)
+            level = np.fmin.reduce(levels / falls)
+            is_out = is_open & (level < 0)
+            is_in = is_open & ~is_out
+            near, near_level = np.where(is_in, share, near), np.where(is_in, level, near_level)
+            far, far_level = np.where(is_out, share, far), np.where(is_out, level, far_level)
+            at_far = np.where(is_out, levels, at_far)
+            older, older_level, newer, newer_level = newer, newer_level, share, level
+            widths = np.fmin.reduce(ranges.width / falls)
+            rounding = np.where(is_open & (widths < np.inf), widths, rounding)
+        self._brackets.shares[:, columns] = near, far
+        self._brackets.levels[1][:, columns] = at_far

@@ -9,6 +9,7 @@ from hornergen.expression.calculus import partial
 from hornergen.expression.nodes import ZERO, Expr
 from hornergen.expression.tape import Tape
 from hornergen.expression.traversal import substitute
+from hornergen.expression.zero_test import ZeroTest
 from hornergen.numerics.floats import finite_or_zero
 from hornergen.problem.ode.structure import Ode
 from hornergen.reference.sampled.elimination import solve_each
@@ -65,6 +66,10 @@ class Equations:
         return [-substitute(residual, at_zero) / slope for residual, slope in pairs]
 
     @cached_property
+    def _zero_test(self) -> ZeroTest:
+        return ZeroTest(self._residuals, self.leaves)
+
+    @cached_property
     def _all_slopes(self) -> Tape:
         by = [*self._ode.highest, self._ode.t, *self._ode.states]
         return Tape([partial(residual, leaf) for residual in self._residuals for leaf in by], self.leaves)
@@ -95,6 +100,12 @@ class Equations:
                 arrays = (columns, known, best, misfit, step, trial)
                 columns, known, best, misfit, step, trial = (array.take(going, axis=-1) for array in arrays)
             trial_misfit, next_step = self._newton_step(known, trial)
+            has_stalled = np.flatnonzero(trial_misfit >= misfit)
+            if len(has_stalled):  # a root near zero has few digits, if larger terms cancel there
+                is_met = self._zero_test([*known[:, has_stalled], *best[:, has_stalled]])
+                step[:, has_stalled[is_met]] = 0.0
+                trial = best - step
+                next_step[:, has_stalled[is_met]] = 0.0
             is_short = (np.abs(step) <= _SHORT_STEP * np.abs(trial) + noise / _SHORT_STEP).all(axis=0)
             is_kept = (trial_misfit < misfit) | is_short
             best = np.where(is_kept, trial, best)

@@ -56,8 +56,10 @@ def compare(sweep: Sweep, sampler: Sampler, tolerances: Sequence[Tolerance]) -> 
     points = _survey_points(sweep)
     first_look = defined_values(sweep, partial(sampler, accuracy=_LOOSEST), points)
     sizes = np.abs(first_look).max(axis=0)
+    is_zero = np.zeros(first_look.shape, dtype=bool)
     if any(tolerance.relative for tolerance in tolerances):
-        points = np.vstack([points, prepare_for_relative(sweep, sampler, tolerances, points, _LOOSEST)])
+        least_points, are_zeros = prepare_for_relative(sweep, sampler, tolerances, points, _LOOSEST)
+        points, is_zero = np.vstack([points, least_points]), np.vstack([is_zero, are_zeros])
     reference = SweepReference(sweep, SweepHint(sampler.state_sizes, sampler.seeds))
     levels = np.array([tolerance.level for tolerance in tolerances])
     # A step's estimate is so cautious that allowing each one the whole tolerance is often enough.
@@ -67,7 +69,8 @@ def compare(sweep: Sweep, sampler: Sampler, tolerances: Sequence[Tolerance]) -> 
     def true(accuracy: float) -> np.ndarray:
         return reference_values(sweep, reference, accuracy, points)
 
-    scales = scales_of(tolerances, true(first).T).T
+    # At a zero only the absolute part of a tolerance is left, however loose the relative part is.
+    scales = scales_of(tolerances, np.where(is_zero, 0.0, true(first)).T).T
 
     def reference_errors(accuracy: float) -> np.ndarray:
         return (true(accuracy) - true(STRICTER * accuracy)) / scales

@@ -5,11 +5,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from hornergen.accuracy import Tolerance
 from hornergen.errors import InputError, SolveError
 from hornergen.problem.sampled.structure import Sweep
 from hornergen.reference.solution import NoReferenceError
 from hornergen.solving.refusals import no_reference
 from hornergen.training.sampled import faults
+
+_ROOM = 2
+"""Advice is this much looser than what was met, so that rounding it to one digit does not tighten it."""
 
 
 @contextlib.contextmanager
@@ -44,8 +48,8 @@ def _in_words(sweep: Sweep, fault: faults.SamplingError, looser: Callable[[int, 
         case faults.StuckError():
             return _stuck(sweep, fault)
         case faults.TooLargeError() if fault.hardest_input is not None:
-            flag = looser(fault.output, fault.reachable_error)
-            return _too_large(names[fault.output], sweep.inputs[fault.hardest_input], flag)
+            flags = _flags(names, fault.output, fault.reachable, looser) if fault.reachable else None
+            return _too_large(names[fault.output], sweep.inputs[fault.hardest_input], flags)
         case faults.NoRootError():
             return (
                 f"no solution of the equations was found at {sweep.place_on_trajectory(fault.time, fault.parameters)}."
@@ -75,9 +79,14 @@ def _event(sweep: Sweep) -> str:
 
 def _never_reached(sweep: Sweep, fault: faults.NeverReachedError) -> str:
     ode = sweep.ode
+    why = f"Its two sides stay about {fault.gap:.3g} apart, or more."
+    if sweep.condition and fault.gap > 0:
+        why = f"It stays about {fault.gap:.3g} from holding, or more."
+    elif sweep.condition:
+        why = "It never holds for more than an instant."
     return (
         f"the event '{_event(sweep)}' is not reached by {ode.place(ode.high)} for "
-        f"{sweep.place_of_parameters(fault.parameters)}. Its two sides stay about {fault.gap:.3g} apart, or more.\n"
+        f"{sweep.place_of_parameters(fault.parameters)}. {why}\n"
         f"Narrow the ranges to where it happens. If it only happens later, raise the end of {ode.variable} in [domain]."
     )
 
@@ -109,11 +118,20 @@ def _stuck(sweep: Sweep, fault: faults.StuckError) -> str:
     )
 
 
-def _too_large(name: str, hardest: str, flag: str) -> str:
+def _flags(names: list[str], output: int, reachable: Tolerance, looser: Callable[[int, float], str]) -> str:
+    """Both parts of a tolerance must grow, since near zero only the absolute one counts."""
+    flag = looser(output, reachable.level)
+    if not (reachable.relative and reachable.absolute):
+        return flag
+    which = f"{names[output]}=" if len(names) > 1 else ""
+    return f"{flag} --tol {which}{_ROOM * reachable.absolute:.0e}"
+
+
+def _too_large(name: str, hardest: str, flags: str | None) -> str:
+    remedies = f", make it a constant, or use {flags}" if flags else ", or make it a constant"
     return (
         f"{name} is too large to train: it needs more coefficients or more work than the limits allow, above all "
-        f"along {hardest}.\n"
-        f"Narrow the range of {hardest}, make it a constant, or use {flag}."
+        f"along {hardest}.\nNarrow the range of {hardest}{remedies}."
     )
 
 

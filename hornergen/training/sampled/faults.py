@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hornergen.accuracy import Tolerance
 from hornergen.expression.tables import Table
 
 
@@ -77,5 +78,5 @@ class TooLargeError(SamplingError):
     output: int
     hardest_input: int | None
     """None where solving the samples is itself too much."""
-    reachable_error: float
-    """One that training reached with work to spare."""
+    reachable: Tolerance | None
+    """One that training met with work to spare, if any was found."""

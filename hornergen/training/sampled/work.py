@@ -27,9 +27,9 @@ class Work:
         self._stage = stage
         self._progress(stage, None)
 
-    def renew(self) -> None:
-        """Allow as much again. Each output has an allowance of its own, or an easy one could be blamed for another."""
-        self._limit = self.done + MAX_WORK
+    def renew(self, share: float = 1.0) -> None:
+        """Allow this share of the limit again. Each output has its own, or an easy one could be blamed for another."""
+        self._limit = self.done + share * MAX_WORK
 
     @property
     def share_used(self) -> float:

@@ -25,7 +25,7 @@ WINDOWS = {
     "tent": "1 - abs({z})",
     "clipped": "max(-1, 1 - {z}^2)",
     "steps": "step({z} + 1) - step({z} - 1) - 0.5",
-    "floor": "0.5 - floor(({z} + 1)/2)^2",
+    "floor": "0.5 - floor((clamp({z}, -4, 4) + 1)/2)^2",
     "cases": "piecewise(-1 < {z} < 1, 1, -1)",
     "table": "spike(clamp({z}, -3, 3)) - 0.5",
     "stepped table": "gate(clamp({z}, -3, 3)) - 0.5",

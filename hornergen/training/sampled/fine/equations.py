@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Self
 
 import torch
@@ -11,6 +12,7 @@ from hornergen.expression.calculus import partial
 from hornergen.expression.nodes import Expr, Lookup
 from hornergen.expression.tape import Tape
 from hornergen.expression.traversal import find, walk
+from hornergen.expression.zero_test import ZeroTest
 from hornergen.problem.sampled.margins import cell_number
 from hornergen.problem.sampled.pulses import distances
 from hornergen.problem.sampled.structure import Sweep
@@ -25,6 +27,13 @@ class Batch:
 
     def __getitem__(self, rows: Tensor) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def only(self, rows: Tensor) -> Self:
+        """These rows, which are in order. If they are all of them, nothing is copied."""
+        return self if len(rows) == len(self) else self[rows]
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
 
     def __setitem__(self, rows: Tensor, other: Self) -> None:
         for field in fields(self):
@@ -84,6 +93,16 @@ class Equations:
         self.outputs = Compiled(sweep.outputs, sweep, [], work)
         self.highest_rows = torch.tensor(ode.is_highest).nonzero()[:, 0]
         self.state_rows = torch.tensor(ode.is_state).nonzero()[:, 0]
+
+    def are_met(self, at: Points) -> Tensor:
+        """Whether every residual is zero to within its rounding, at the first of the points."""
+        held = [each.value_in(cells).double() for each, cells in zip(self.branchings, at.cells.T, strict=True)]
+        values = [at.time[:, 0], *at.parameters.T, *at.jet[..., 0].T, *held]
+        return torch.from_numpy(self._zero_test([value.numpy() for value in values]))
+
+    @cached_property
+    def _zero_test(self) -> ZeroTest:
+        return ZeroTest(self.sweep.ode.residuals, [*self.sweep.leaves, *(each.node for each in self.branchings)])
 
     def partials(self, at: Points) -> Tensor:
         """Shape (batch, equations, jet entries, points). One that is not finite, as of sqrt at 0, counts as zero."""

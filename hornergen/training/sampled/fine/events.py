@@ -10,7 +10,6 @@ from hornergen.expression.nodes import Expr, variable
 from hornergen.numerics import bernstein
 from hornergen.problem.sampled.first_crossing import first_crossings, slacks_for
 from hornergen.problem.sampled.margins import Arcs, Margins
-from hornergen.training.core.backend import tensor
 from hornergen.training.sampled.fine.equations import Batch, Compiled, Equations, Points
 from hornergen.training.sampled.fine.steps import Step
 
@@ -36,6 +35,8 @@ class Scan(Batch):
     has_dwelt: Tensor
     is_early: Tensor
     """Whether it needs a closer look."""
+    values: Tensor
+    """At each share, of the entries of the jet that the margins use."""
 
 
 class EventLocator:
@@ -80,7 +81,7 @@ class EventLocator:
         """The last two are as `Crossings.needs_a_closer_look` takes them."""
         whole = torch.ones_like(step.length)
         if not self._margins.count:
-            return Scan(whole < 0, whole, whole, whole < 0, whole > 0, whole < 0)
+            return Scan(whole < 0, whole, whole, whole < 0, whole > 0, whole < 0, step.series[:, :0, 0])
         constants = list(self._constants(step.start, trajectories).values())
         rows = [constants[row].double().numpy() for row in self._margins.constant_rows]
         sizes = None if self._first_values is None else self._first_values[trajectories].numpy()
@@ -88,31 +89,33 @@ class EventLocator:
         arcs = Arcs(*self._paths(step), np.reshape(rows, (-1, len(whole))), slacks)
         found = first_crossings(self._margins, arcs, shortest.numpy() >= 1)
         is_early = found.needs_a_closer_look(shortest.numpy(), may_hold.numpy() if self._condition else None)
-        fields = (np.minimum(found.far, 1), found.searched, found.is_event, found.has_dwelt, is_early)
-        return Scan(*map(torch.from_numpy, (np.isfinite(found.far), *fields)))
+        shares = np.minimum(found.far, 1)
+        values = (arcs.starts[1:] + bernstein.value_at(arcs.changes[:, 1:], shares)).T
+        fields = (np.isfinite(found.far), shares, found.searched, found.is_event, found.has_dwelt, is_early, values)
+        return Scan(*map(torch.from_numpy, fields))
 
-    def arrivals(self, step: Step, shares: Tensor) -> Points:
-        """The points at these shares. Within a step they are rounded as the search was, so they are past a crossing."""
-        arrived = step.at(shares[:, None])
-        inside = (shares < 1).nonzero()[:, 0]
-        if len(inside):
-            starts, changes = self._paths(step[inside])
-            values = starts + bernstein.value_at(changes, shares[inside].numpy())
-            arrived.jet[inside[:, None], self._jet_rows, 0] = tensor(values[1:].T)
+    def arrivals(self, step: Step, scan: Scan) -> Points:
+        """Where each step is cut or ends. It is rounded as the search was, so that it is past the crossing."""
+        arrived = step.at(scan.shares[:, None])
+        if scan.is_cut.any():
+            jet = arrived.jet[:, self._jet_rows, 0]
+            arrived.jet[:, self._jet_rows, 0] = scan.values.where(scan.is_cut[:, None], jet)
         return arrived
 
     def _paths(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
         """Of the time and the entries of the jet that the margins use, as `Arcs` has them."""
-        series = step.series[:, self._jet_rows].numpy().T
+        series = np.ascontiguousarray(step.series.numpy()[:, self._jet_rows].T)
         degree = len(series) - 1
         moves = bernstein.transformed(bernstein.from_chebyshev(degree)[:, 1:], series[1:])
         changes = moves - moves[0]
         # A highest derivative's polynomial misses its value at the start by the step's error, or that is undefined.
-        given = step.start.jet[:, self._jet_rows, 0].numpy().T
+        given = step.start.jet.numpy()[:, self._jet_rows, 0].T
         starts = np.where(np.isfinite(given), given, series[0] + moves[0])
         is_highest = self._equations.sweep.ode.is_highest[self._jet_rows]
-        changes[1:, is_highest] += (series[0] + moves[0] - starts)[is_highest]
-        changes[np.abs(changes) < _CONVERSION_NOISE * np.abs(changes).max(axis=0)] = 0.0
+        if is_highest.any():
+            changes[1:, is_highest] += (series[0] + moves[0] - starts)[is_highest]
+        sizes = np.abs(changes)
+        changes *= sizes >= _CONVERSION_NOISE * sizes.max(axis=0)
         elapsed = np.linspace(0, 1, degree + 1)[:, None, None] * step.length.numpy()
         return np.vstack([step.start.time.numpy().T, starts]), np.concatenate([elapsed, changes], axis=1)
 

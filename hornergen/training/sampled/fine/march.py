@@ -134,21 +134,24 @@ class March:
         if not len(trained):
             return Advance(active[trained], step[trained], lengths[trained], batch.here[trained])
         least_shares = shortest / lengths
-        scan = self._locator.scan(step[trained], active[trained], least_shares[trained], batch.may_hold[trained])
-        is_kept = self._are_kept(active[trained], scan, lengths[trained], is_forced[trained])
+        step = step.only(trained)
+        scan = self._locator.scan(step, active[trained], least_shares[trained], batch.may_hold[trained])
+        stands = self._are_kept(active[trained], scan, lengths[trained], is_forced[trained]).nonzero()[:, 0]
 
-        kept = trained[is_kept]
-        scan = scan[is_kept]
+        kept = trained[stands]
+        step, scan = step.only(stands), scan.only(stands)
+        arrived = self._locator.arrivals(step, scan)
         # Where a condition has held for a time, its event was at the start of this step.
         has_held = batch.may_hold[kept] & scan.has_dwelt
-        self._all.has_event[active[kept]] = has_held | scan.is_event
+        if has_held.any():
+            arrived[has_held] = step.start[has_held]
         shares = scan.shares.where(~has_held, 0.0)
-        arrived = self._locator.arrivals(step[kept], shares)
+        self._all.has_event[active[kept]] = has_held | scan.is_event
         at_limit = (shares == 1) & (lengths[kept] == room[kept])
         arrived.time[at_limit, 0] = limit[kept[at_limit]]
         self._arrive(active[kept], arrived, changes_cell=scan.is_cut | is_forced[kept])
         self._count_stalls(active[kept], is_forced[kept], shares < _STALLED_SHARE)
-        return Advance(active[kept], step[kept], shares, arrived)
+        return Advance(active[kept], step, shares, arrived)
 
     def _are_kept(self, trajectories: Tensor, scan: Scan, lengths: Tensor, is_forced: Tensor) -> Tensor:
         """Which steps stand. The others are to be tried again, shorter."""

@@ -52,6 +52,10 @@ def newton(equations: Equations, start: Points) -> tuple[Points, Tensor]:
         is_better = (step_at(here) / unit).norm(dim=1) <= (1 - damping / 4) * (step / unit).norm(dim=1)
         moved = is_close | is_better
         result.jet[active[moved]] = here.jet[moved]
+        # A root near zero has fewer digits than are asked for, if larger terms cancel there.
+        has_stalled = ~moved & (damping == 1)
+        if has_stalled.any():
+            is_close[has_stalled] = equations.are_met(result[active[has_stalled]])
         converged[active[is_close]] = True
         damping = torch.where(is_better, (4 * damping).clamp(max=1), damping / 4)
         goes_on = ~is_close & step.isfinite().all(dim=1) & (damping > _LEAST_DAMPING)

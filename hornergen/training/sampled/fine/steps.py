@@ -21,6 +21,8 @@ _ITERATIONS = 8
 """A step on which Newton's method needs more is too long, and halving it is cheaper than going on."""
 _CONVERGED = 0.03
 """Of the allowed error."""
+_FEW_SHARES = 500
+"""Up to this many, the few operations of cosines take less time than the many cheap ones of the recurrence."""
 _FACTORISING_OPERATIONS = 2
 """Small matrices take about as long to factorise and use as this many elementwise operations take on their entries."""
 
@@ -42,6 +44,8 @@ class Step(Batch):
 
 def _chebyshev_terms(u: Tensor, count: int) -> Tensor:
     """Shape (batch, terms, points)."""
+    if u.numel() <= _FEW_SHARES:
+        return (torch.arange(count)[:, None] * u.clamp(-1, 1).acos()[:, None]).cos()
     terms = [torch.ones_like(u), u]
     while len(terms) < count:
         terms.append(2 * u * terms[-1] - terms[-2])

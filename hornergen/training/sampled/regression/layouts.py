@@ -1,13 +1,15 @@
 """Find patches on which one output meets its target, starting from as few as it can have."""
 
+import contextlib
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from hornergen.accuracy import Tolerance
 from hornergen.numerics.patches import Patches
 from hornergen.problem.discontinuities import Discontinuities
-from hornergen.training.sampled.faults import TooLargeError, TooMuchWorkError
+from hornergen.training.sampled.faults import SamplingError, TooLargeError, TooMuchWorkError
 from hornergen.training.sampled.regression.constraints import Layout
 from hornergen.training.sampled.regression.difficulty import hardest_input
 from hornergen.training.sampled.regression.fitting import Fit, Regression
@@ -29,6 +31,13 @@ _THIN = 0.02
 """Of an input's range. Scattered samples find a wider pulse by themselves."""
 _LOST_CAUSE = 8
 """A breakpoint on every knot is tried only with up to this many times the terms of a multilinear patch."""
+_TRIALS = 3
+_TRIAL_WORK = 0.5
+"""Of the limit. So many searches of this much each look for a tolerance to advise, which keeps a refusal prompt."""
+_NEAR_ENOUGH = 8
+"""Advice within this factor of a tolerance that failed is not worth another trial."""
+_LOOSEST_RELATIVE = 0.2
+"""A looser relative tolerance would be of no use."""
 
 
 class LayoutSearch:
@@ -57,10 +66,30 @@ class LayoutSearch:
         if self._fixed and self._best:
             return self._best
         if self._early_error == math.inf:
-            raise TooLargeError(self._output, None, math.inf)
+            raise TooLargeError(self._output, None, None)
         self._work.renew()
         hardest = hardest_input(self._store, self._output, target, self._random)
-        raise TooLargeError(self._output, hardest, self._early_error)
+        raise TooLargeError(self._output, hardest, self._tightest_in_reach(target))
+
+    def _tightest_in_reach(self, missed: float) -> Tolerance | None:
+        """Bisect the decades above a target that was missed, by searches that start afresh.
+
+        An early fit gives the loose end. It is no evidence for a relative tolerance, as it has not seen the zeros.
+        """
+        tolerance = self._store.tolerances[self._output]
+        met = math.inf if tolerance.relative else self._early_error
+        loose = _LOOSEST_RELATIVE if tolerance.relative else met
+        for _ in range(_TRIALS):
+            if loose <= _NEAR_ENOUGH * missed:
+                break
+            tried = math.sqrt(loose * missed)
+            self._work.renew(_TRIAL_WORK)
+            store = SampleStore(self._sweep, self._store.at, self._store.tolerances, seed=0)
+            found = None
+            with contextlib.suppress(SamplingError):
+                found = LayoutSearch(store, self._output, self._fixed, 0, self._work)._search(tried)
+            met, loose, missed = (tried, tried, missed) if found else (met, loose, tried)
+        return tolerance.at_level(met) if met < math.inf else None
 
     def of_degree(self, degree: int) -> Fit:
         """Least squares on every term up to a total degree."""

@@ -1,0 +1,22 @@
+"""Tell whether expressions are zero at a point to within their rounding, which range arithmetic gives."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hornergen.expression.nodes import Expr
+from hornergen.expression.ranges import RANGES, Interval
+from hornergen.expression.tape import Tape
+
+
+class ZeroTest:
+    def __init__(self, expressions: Sequence[Expr], leaves: Sequence[Expr]) -> None:
+        self._tape = Tape(expressions, leaves, RANGES)
+
+    def __call__(self, values: Sequence[np.ndarray], doubt: float = 0.0) -> np.ndarray:
+        """For each point, whether all of them are. Each leaf's value may be off by the share `doubt`."""
+        ranges = self._tape(*(Interval(value - doubt * abs(value), value + doubt * abs(value)) for value in values))
+        are_zero = np.ones(len(values[0]), dtype=bool)
+        for low, high in ranges:
+            are_zero &= (low <= 0) & (high >= 0) & np.isfinite(low) & np.isfinite(high)
+        return are_zero
