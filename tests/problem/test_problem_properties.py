@@ -34,12 +34,21 @@ def texts(draw):
     return "".join(tokens)
 
 
+@st.composite
+def conditions(draw):
+    forms = ["{} < {}", "0 <= {} <= {}", "({} > 0 or x ≥ {}) and t > 0", "(({}) < {})", "{} < 1 or {} = 1"]
+    tokens = re.findall(r"\w+|.", draw(st.sampled_from(forms)).format(expression(draw, 2), expression(draw, 2)))
+    if draw(st.booleans()):
+        tokens[draw(st.integers(0, len(tokens) - 1))] = draw(SCRAPS)
+    return "".join(tokens)
+
+
 def problem_with(text, place):
     parts = {"rate": "-x", "start": "a", "event": "0.5", "output": "x", "gain": "2", "square": "z^2", place: text}
     return {
         "equation": f"x' = gain*({parts['rate']})",
         "conditions": [f"x(0) = {parts['start']}"],
-        "until": f"x = {parts['event']}",
+        "until": parts.get("until", f"x = {parts['event']}"),
         "domain": {"t": [0, 1]},
         "parameters": {"a": [0, 1]},
         "signals": {"curve": {"x": [-5, 5], "y": [1, 2]}, "chart": {"x": [[-5, 5], [-5, 5]], "y": [[1, 2], [3, 5]]}},
@@ -52,8 +61,18 @@ def problem_with(text, place):
 @given(texts(), st.sampled_from(["rate", "start", "event", "output", "gain", "square"]))
 @example("piecewise(x < 1, 2, t/0)", "output")
 def test_any_text_is_read_or_refused(text, place):
+    assert_read_or_refused(problem_with(text, place))
+
+
+@settings(derandomize=True, max_examples=150, deadline=None, database=None)
+@given(conditions())
+def test_any_condition_in_until_is_read_or_refused(text):
+    assert_read_or_refused(problem_with(text, "until"))
+
+
+def assert_read_or_refused(document):
     try:
-        problem = read_problem(problem_with(text, place))
+        problem = read_problem(document)
     except InputError:
         return
     again = read_problem(problem.document)

@@ -29,7 +29,7 @@ _SPREADING = 2
 _FINEST = 1e-24
 """Of a step. Floats limit how finely it is divided, except at its start."""
 _LEAST_PROGRESS = 1e-12
-"""Of a step that starts with a margin out already, which rounding alone may have caused."""
+"""Of a step. It goes this much further where a margin starts out or undefined, or rounding could keep it there."""
 _SECANT_STEPS = 12
 """A simple root needs about half as many. After these, every other step is a bisection."""
 _MOST_STEPS = _SECANT_STEPS + 160
@@ -55,8 +55,8 @@ class Crossings:
     is_early: np.ndarray
     """Whether the crossing is so near the start that the step may be too coarse to place it."""
 
-    def needs_a_closer_look(self, shortest: np.ndarray, may_hold: np.ndarray | None) -> np.ndarray:
-        """Which crossings are to be trusted only once a shorter step has found them too.
+    def closer_look(self, shortest: np.ndarray, may_hold: np.ndarray | None) -> np.ndarray:
+        """The share to take again where a crossing is to be trusted only from a shorter step; elsewhere infinite.
 
         `shortest` is the share of the shortest step there can be. If the event is a condition, `may_hold` says whether
         it holds at the start. A switch that flips at once only goes to its right branch, unless that ends the problem.
@@ -64,7 +64,7 @@ class Crossings:
         matters = self.has_dwelt & (self.far > shortest)
         if may_hold is not None:
             matters = self.has_dwelt | ~may_hold
-        return self.is_early & matters & (shortest < 1)
+        return np.where(self.is_early & matters & (shortest < 1), np.maximum(2 * self.far, _EARLY), np.inf)
 
 
 def slacks_for(margins: Margins, steps: int, event_sizes: np.ndarray | None) -> np.ndarray:
@@ -134,7 +134,8 @@ class _Search:
         parts = _Parts(self._steps, everyone, np.zeros(count), np.ones(count))
         survey = self._survey
         if (survey.whole.low > _NEAR_ZERO * survey.start.width).all() and not np.isnan(survey.end.low).any():
-            return Crossings(*self._brackets.shares, self._searched, everyone < 0, everyone >= 0, everyone < 0)
+            near, far = self._brackets.shares
+            return Crossings(near, far, self._searched, everyone < 0, everyone >= 0, everyone < 0)
         if is_shortest.any():
             ends_out = (self._levels(self._steps, survey.end, everyone) < 0).any(axis=0)
             kept = np.flatnonzero(~is_shortest | ends_out)
@@ -142,7 +143,7 @@ class _Search:
         while len((parts := self._in_doubt(parts, survey)).owners):
             parts = parts.divided()
             survey = self._margins.survey(parts.arcs)
-        return self._result()
+        return self._result(is_shortest)
 
     def _levels(self, arcs: Arcs, ranges: Interval, owners: np.ndarray) -> np.ndarray:
         """As `Arcs.levels`, and infinite for a margin that is undefined here or at the start of its step."""
@@ -187,7 +188,8 @@ class _Search:
         self._searched[parts.owners[ranks == room]] = parts.firsts[ranks == room]
         return parts.take(np.flatnonzero(ranks < room))
 
-    def _result(self) -> Crossings:
+    def _result(self, is_shortest: np.ndarray) -> Crossings:
+        """Narrow the brackets, and say what each crossing is."""
         near, far = self._brackets.shares
         near[far > self._searched] = far[far > self._searched] = np.inf
         start = self._survey.start
@@ -200,15 +202,17 @@ class _Search:
         levels = self._brackets.levels[1]
         is_out = (levels < 0) & np.isfinite(far)
         is_event = is_touched | holds_at_start | (is_out[0] & np.isfinite(levels[0]) & (self._steps.slacks[0] > 0))
-        has_dwelt = ~holds_at_start
-        unsure = np.flatnonzero((is_out & starts_near_zero).any(axis=0) & has_dwelt)
+        is_unsure = (is_out & starts_near_zero).any(axis=0) & ~holds_at_start
+        far[is_unsure & is_shortest] = 1.0
+        has_dwelt = ~holds_at_start & ~is_unsure
+        unsure = np.flatnonzero(is_unsure & ~is_shortest)
         if len(unsure):
             halfway = self._margins.at(self._steps.take(unsure), far[unsure] / 2)
             has_dwelt[unsure] = ~(is_out[:, unsure] & (halfway.low <= halfway.width + 2 * TINY)).any(axis=0)
+        is_blurred = (is_out & ~(start.high >= 0)).any(axis=0) & ~is_event
+        far[is_blurred] = np.minimum(far[is_blurred] + _LEAST_PROGRESS, 1.0)
         starts_low = (is_out & (start.high < _EARLY * self._survey.end.magnitude)).any(axis=0)
-        starts_out = (is_out & (start.high < 0)).any(axis=0) & ~is_event
-        far[starts_out] = np.maximum(far[starts_out], _LEAST_PROGRESS)
-        is_early = (far < np.where(starts_low, _EARLY_FROM_ZERO, _EARLY)) & ~starts_out
+        is_early = (far < np.where(starts_low, _EARLY_FROM_ZERO, _EARLY)) & ~is_blurred
         return Crossings(near, far, np.where(np.isfinite(far), 1.0, self._searched), is_event, has_dwelt, is_early)
 
     def _narrow(self, columns: np.ndarray) -> None:
@@ -224,10 +228,12 @@ class _Search:
         near, far = self._brackets.shares[:, columns]
         near_level, far_level = np.fmax(np.fmin.reduce(at_near / falls), 0), np.fmin.reduce(at_far / falls)
         older, older_level, newer, newer_level = near, near_level, far, far_level
-        rounding = np.zeros(len(columns))
+        rounding, steepest = np.zeros((2, len(columns)))
         steps = self._steps.take(columns)
         for count in range(_MOST_STEPS):
-            gap = np.fmax(2 * EPSILON * far + _FINEST, rounding * (far - near) / (near_level - far_level))
+            slope = (near_level - far_level) / (far - near)
+            steepest = np.fmax(steepest, slope)
+            gap = np.fmax(2 * EPSILON * far + _FINEST, rounding / steepest)
             is_open = far - near > 2 * gap
             if not is_open.any():
                 break

@@ -84,9 +84,18 @@ class Survey:
 
 class Margins:
     def __init__(
-        self, margins: Sequence[Expr], moving: Sequence[Expr], constants: Sequence[Expr], spend: Spend | None = None
+        self,
+        margins: Sequence[Expr],
+        moving: Sequence[Expr],
+        constants: Sequence[Expr],
+        spend: Spend | None = None,
+        reach: float = 0.0,
     ) -> None:
-        """Any node may be among the constants. Arcs have rows for the first moving leaf, and the others in use."""
+        """Any node may be among the constants. Arcs have rows for the first moving leaf, and the others in use.
+
+        The first margin is taken to touch zero `reach` more roundings away than it need be.
+        """
+        self._reach = reach
         used = {moving[0], *margins, *(operand for node in walk(margins, constants) for operand in node.operands)}
         self.count = len(margins)
         self.moving_rows = [row for row, leaf in enumerate(moving) if leaf in used]
@@ -101,13 +110,16 @@ class Margins:
     def at(self, arcs: Arcs, shares: np.ndarray | float) -> Interval:
         """At one place on each arc. The width is that of rounding."""
         change = bernstein.value_at(arcs.changes, shares)
-        return self._values(arcs.boxes(change, change), change.shape[1:])
+        low, high = self._values(arcs.boxes(change, change), change.shape[1:])
+        self._widen(low[0], high[0])
+        return Interval(low, high)
 
     def survey(self, arcs: Arcs) -> Survey:
         changes = arcs.changes
         least = np.stack([changes.min(axis=0), changes[0], changes[-1]], axis=1)
         most = np.stack([changes.max(axis=0), changes[0], changes[-1]], axis=1)
         low, high = self._values(arcs.boxes(least, most), least.shape[1:])
+        self._widen(low[0, 1:], high[0, 1:])
         return Survey(*(Interval(low[:, index], high[:, index]) for index in range(3)))
 
     def shown_by_slope(self, arcs: Arcs, survey: Survey) -> np.ndarray:
@@ -128,6 +140,10 @@ class Margins:
         cubic = bernstein.transformed(_TO_CUBIC, np.array([arcs.levels(each) for each in ranges]))
         error = _CUBIC_ERROR * self._derivatives(self._fourth_derivatives, arcs, len(_NODES)).magnitude
         return _is_above_zero(cubic.min(axis=0) - error, arcs, survey)
+
+    def _widen(self, low: np.ndarray, high: np.ndarray) -> None:
+        if self._reach:
+            np.subtract(low, self._reach * (high - low), out=low, where=high < np.inf)
 
     @cached_property
     def _slopes(self) -> "_Ranges":

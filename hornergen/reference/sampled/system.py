@@ -14,6 +14,10 @@ from hornergen.problem.sampled.structure import Sweep
 from hornergen.reference.sampled.equations import Equations
 from hornergen.reference.sampled.holding import hold
 
+_TOUCH_REACH = 4.0
+"""Roundings. An event that only touches zero is found early, by the square root of its rounding. With this many more,
+the reference is three times as early as training, so that the measured error covers it."""
+
 
 @dataclass(frozen=True)
 class Places:
@@ -54,7 +58,8 @@ class System:
         self._outputs = Tape(sweep.outputs, self._true.leaves)
         formulas = explicit_highest(ode, held.residuals)
         margins = [substitute(margin, formulas) for margin in held.margins]
-        self.margins = Margins(margins, [ode.t, *ode.states, *ode.highest], held.constants)
+        reach = _TOUCH_REACH if held.watches_equation else 0.0
+        self.margins = Margins(margins, [ode.t, *ode.states, *ode.highest], held.constants, reach=reach)
         """Their moving leaves are the time, the states, and any highest derivatives that have no formula."""
         self.watches_equation = held.watches_equation
 

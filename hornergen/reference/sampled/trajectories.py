@@ -211,10 +211,10 @@ class Trajectories:
     ) -> _Verdict:
         """The verdict on steps that are accurate enough, after their search. `shortest` is a share of each."""
         is_inaccurate = (found.far < self.method.accurate_from) & (shortest < 1)
-        is_early = is_inaccurate | found.needs_a_closer_look(shortest, may_hold if self._sweep.condition else None)
-        cap = np.where(is_early, length * found.far * 2 / (1 + self.method.accurate_from), np.inf)
+        look = found.closer_look(shortest, may_hold if self._sweep.condition else None)
+        cap = length * np.where(is_inaccurate, found.far * 2 / (1 + self.method.accurate_from), look)
         is_unsearched = (found.searched < 1) & (shortest < 1)
-        is_accepted = ~is_early & ~is_unsearched
+        is_accepted = np.isinf(cap) & ~is_unsearched
         longest = length * np.maximum(found.searched, _LEAST_SEARCHED)
         next_length = np.where(is_unsearched | np.isfinite(found.far), np.minimum(wanted, longest), wanted)
         # Where a condition has held for a time, its event was at the start of this step.

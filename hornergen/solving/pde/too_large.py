@@ -60,7 +60,11 @@ def too_large(pde: TensorProblem, fault: TooLargeError, fitting: np.ndarray | No
     """`fitting` has tolerances that the fine solution was trained to, if any were found."""
     index = int(np.argmax([axis.size for axis in fault.axes]))
     name = pde.inputs[index]
-    remedies = [] if fitting is None else [f"use {_flags(pde, fitting)}"]
+    remedies = (
+        []
+        if fitting is None
+        else [f"use {_flags(pde, fitting)}, which trains in seconds (a tighter one may, in minutes)"]
+    )
     remedies += _remedies_in_the_problem(pde, index, fault.axes)
     return SolveError(
         f"{pde.problem.origin}: the problem is too large: {fault}.\n"

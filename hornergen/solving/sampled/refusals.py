@@ -13,7 +13,7 @@ from hornergen.solving.refusals import no_reference
 from hornergen.training.sampled import faults
 
 _ROOM = 2
-"""Advice is this much looser than what was met, so that rounding it to one digit does not tighten it."""
+"""As `looser` allows the relative part of a tolerance, so that its two parts grow alike."""
 
 
 @contextlib.contextmanager
@@ -79,11 +79,9 @@ def _event(sweep: Sweep) -> str:
 
 def _never_reached(sweep: Sweep, fault: faults.NeverReachedError) -> str:
     ode = sweep.ode
-    why = f"Its two sides stay about {fault.gap:.3g} apart, or more."
-    if sweep.condition and fault.gap > 0:
-        why = f"It stays about {fault.gap:.3g} from holding, or more."
-    elif sweep.condition:
-        why = "It never holds for more than an instant."
+    why = f"Its two sides are then {fault.gap:.3g} apart."
+    if sweep.condition:
+        why = f"It is then {fault.gap:.3g} from holding." if fault.gap > 0 else "It holds for an instant at most."
     return (
         f"the event '{_event(sweep)}' is not reached by {ode.place(ode.high)} for "
         f"{sweep.place_of_parameters(fault.parameters)}. {why}\n"

@@ -36,7 +36,7 @@ class NeverReachedError(SamplingError):
 
     parameters: np.ndarray
     gap: float
-    """The least difference between the event's two sides on the way."""
+    """How far the event is from holding at the end."""
 
 
 @dataclass

@@ -1,5 +1,7 @@
 """Count the work of one training, so that a problem that is too large is refused soon, and on every machine alike."""
 
+import math
+
 from hornergen.progress import Progress
 from hornergen.training.sampled.faults import TooMuchWorkError
 
@@ -27,9 +29,9 @@ class Work:
         self._stage = stage
         self._progress(stage, None)
 
-    def renew(self, share: float = 1.0) -> None:
-        """Allow this share of the limit again. Each output has its own, or an easy one could be blamed for another."""
-        self._limit = self.done + share * MAX_WORK
+    def renew(self, at_most: float = math.inf) -> None:
+        """Allow as much again. Each output has an allowance of its own, or an easy one could be blamed for another."""
+        self._limit = self.done + min(MAX_WORK, at_most)
 
     @property
     def share_used(self) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 import hornergen
 from tests.solving.problems import ode
 
-# Each is a formula in z that is positive just where -1 < z < 1, as far as it is read below. `{far}` is its period.
+# Each is a formula in z that is positive just where -1 < z < 1.
 WINDOWS = {
     "near touch": "1 - {z}^2",
     "expanded": "1 + {z} - {z}*({z} + 1)",
@@ -31,7 +31,7 @@ WINDOWS = {
     "stepped table": "gate(clamp({z}, -3, 3)) - 0.5",
     "angle": "atan2(1, {z}^2) - pi/4",
 }
-# These come back every `far` units of z, where the others are left for good.
+# These are positive there too, and again after every `far` units of z.
 TRAINS = {
     "sine": "cos(2*pi*{z}/{far}) - cos(2*pi/{far})",
     "mod": "2 - mod({z} + 1, {far})",

@@ -16,6 +16,8 @@ from hornergen.training.sampled.fine.steps import Step
 _SIDE = variable("side of the event")
 _CONVERSION_NOISE = 1e-14
 """Of a step's largest change. A smaller coefficient is left by rounding, where the true one is zero."""
+_AT_ONCE = 1e-4
+"""Of a step. A series is rounded in proportion to the whole step, so this early, states are found from their start."""
 _AT_HAND = 1e-12
 """Of the time so far. An event this far beyond the end of the domain is at the end, but for rounding."""
 _RANGE_OPERATIONS = 4
@@ -33,8 +35,7 @@ class Scan(Batch):
     searched: Tensor
     is_event: Tensor
     has_dwelt: Tensor
-    is_early: Tensor
-    """Whether it needs a closer look."""
+    closer_look: Tensor
     values: Tensor
     """At each share, of the entries of the jet that the margins use."""
 
@@ -55,7 +56,7 @@ class EventLocator:
             margins.insert(0, _SIDE * sweep.event)
         constants = list(self._constants(start, torch.arange(len(start.time))))
         self._margins = Margins(margins, [ode.t, *ode.jet], constants, self._spend)
-        self._jet_rows = [row - 1 for row in self._margins.moving_rows[1:]]
+        self._jet_rows = np.array(self._margins.moving_rows[1:], dtype=int) - 1
 
     def gaps(self, at: Points, trajectories: Tensor) -> Tensor:
         """How far the event is from holding at each point. It is negative beyond, and infinite with no event."""
@@ -78,20 +79,20 @@ class EventLocator:
         return self.condition_holds(beyond) if self._condition else self.gaps(beyond, trajectories) <= 0
 
     def scan(self, step: Step, trajectories: Tensor, shortest: Tensor, may_hold: Tensor) -> Scan:
-        """The last two are as `Crossings.needs_a_closer_look` takes them."""
+        """The last two are as `Crossings.closer_look` takes them."""
         whole = torch.ones_like(step.length)
         if not self._margins.count:
-            return Scan(whole < 0, whole, whole, whole < 0, whole > 0, whole < 0, step.series[:, :0, 0])
+            return Scan(whole < 0, whole, whole, whole < 0, whole > 0, whole * torch.inf, step.series[:, :0, 0])
         constants = list(self._constants(step.start, trajectories).values())
         rows = [constants[row].double().numpy() for row in self._margins.constant_rows]
         sizes = None if self._first_values is None else self._first_values[trajectories].numpy()
         slacks = slacks_for(self._margins, len(whole), sizes)
-        arcs = Arcs(*self._paths(step), np.reshape(rows, (-1, len(whole))), slacks)
+        arcs = Arcs(*self._paths(step, self._jet_rows), np.reshape(rows, (-1, len(whole))), slacks)
         found = first_crossings(self._margins, arcs, shortest.numpy() >= 1)
-        is_early = found.needs_a_closer_look(shortest.numpy(), may_hold.numpy() if self._condition else None)
+        look = found.closer_look(shortest.numpy(), may_hold.numpy() if self._condition else None)
         shares = np.minimum(found.far, 1)
         values = (arcs.starts[1:] + bernstein.value_at(arcs.changes[:, 1:], shares)).T
-        fields = (np.isfinite(found.far), shares, found.searched, found.is_event, found.has_dwelt, is_early, values)
+        fields = (np.isfinite(found.far), shares, found.searched, found.is_event, found.has_dwelt, look, values)
         return Scan(*map(torch.from_numpy, fields))
 
     def arrivals(self, step: Step, scan: Scan) -> Points:
@@ -100,22 +101,32 @@ class EventLocator:
         if scan.is_cut.any():
             jet = arrived.jet[:, self._jet_rows, 0]
             arrived.jet[:, self._jet_rows, 0] = scan.values.where(scan.is_cut[:, None], jet)
+        is_at_once = scan.shares < _AT_ONCE
+        if is_at_once.any():
+            starts, changes = self._paths(step[is_at_once], np.arange(arrived.jet.shape[1]))
+            values = starts + bernstein.value_at(changes, scan.shares[is_at_once].numpy())
+            arrived.jet[is_at_once] = torch.from_numpy(values[1:].T[..., None])
         return arrived
 
-    def _paths(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
-        """Of the time and the entries of the jet that the margins use, as `Arcs` has them."""
-        series = np.ascontiguousarray(step.series.numpy()[:, self._jet_rows].T)
+    def _paths(self, step: Step, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the time and these entries of the jet, as `Arcs` has them."""
+        series = np.ascontiguousarray(step.series.numpy()[:, rows].T)
         degree = len(series) - 1
         moves = bernstein.transformed(bernstein.from_chebyshev(degree)[:, 1:], series[1:])
         changes = moves - moves[0]
         # A highest derivative's polynomial misses its value at the start by the step's error, or that is undefined.
-        given = step.start.jet.numpy()[:, self._jet_rows, 0].T
+        given = step.start.jet.numpy()[:, rows, 0].T
         starts = np.where(np.isfinite(given), given, series[0] + moves[0])
-        is_highest = self._equations.sweep.ode.is_highest[self._jet_rows]
+        is_highest = self._equations.sweep.ode.is_highest[rows]
         if is_highest.any():
             changes[1:, is_highest] += (series[0] + moves[0] - starts)[is_highest]
         sizes = np.abs(changes)
-        changes *= sizes >= _CONVERSION_NOISE * sizes.max(axis=0)
+        noise = _CONVERSION_NOISE * sizes.max(axis=0)
+        changes *= sizes >= noise
+        # The rate at the start says which way a state sets off, however small that is beside the rest of the step.
+        rates = step.start.jet.numpy()[:, rows + ~is_highest, 0].T
+        first = rates * step.length.numpy() / degree
+        changes[1] = np.where((changes[1] == 0) & (np.abs(first) < noise) & ~is_highest[:, None], first, changes[1])
         elapsed = np.linspace(0, 1, degree + 1)[:, None, None] * step.length.numpy()
         return np.vstack([step.start.time.numpy().T, starts]), np.concatenate([elapsed, changes], axis=1)
 

@@ -46,8 +46,6 @@ class _Trajectories(Batch):
     caps: Tensor
     """On the next step alone, to end it soon after a crossing that a longer one has found early on."""
     stalls: Tensor
-    nearest: Tensor
-    """The event's least gap so far."""
     may_hold: Tensor
     """Whether the event's condition holds here. The next step shows whether that is for more than an instant."""
     has_event: Tensor
@@ -86,7 +84,6 @@ class March:
             lengths=zeros + _FIRST_STEP * ode.length,
             caps=zeros + torch.inf,
             stalls=zeros,
-            nearest=gaps,
             may_hold=self._locator.condition_holds(start),
             has_event=(gaps == 0) & (equations.sweep.condition is None),
         )
@@ -107,8 +104,8 @@ class March:
         if self._equations.sweep.event is not None and len(short):
             short = short[~self._locator.is_at_hand(self._all.here[short], short)]
             if len(short):
-                worst = int(short[self._all.nearest[short].argmax()])
-                raise NeverReachedError(self._all.here.parameters[worst].numpy(), float(self._all.nearest[worst]))
+                gaps = self._locator.gaps(self._all.here[short], short)
+                raise NeverReachedError(self._all.here.parameters[short[gaps.argmax()]].numpy(), float(gaps.max()))
 
     def _unfinished(self) -> Tensor:
         has_room = self._way * (self._all.ends - self._all.here.time[:, 0]) > 0
@@ -157,8 +154,8 @@ class March:
         """Which steps stand. The others are to be tried again, shorter."""
         is_unsearched = (scan.searched < 1) & ~is_forced
         self._all.lengths[trajectories[is_unsearched]] = (lengths * scan.searched.clamp(_LEAST_SEARCHED))[is_unsearched]
-        self._all.caps[trajectories] = (2 * scan.shares * lengths).where(scan.is_early, torch.inf)
-        return ~is_unsearched & ~scan.is_early
+        self._all.caps[trajectories] = scan.closer_look * lengths
+        return ~is_unsearched & scan.closer_look.isinf()
 
     def _excess_of_pulses(self, step: Step, lengths: Tensor) -> Tensor:
         """Above 1 where a step comes too quickly near a thin pulse. It grows with the length as an error does."""
@@ -180,9 +177,6 @@ class March:
     def _arrive(self, trajectories: Tensor, arrived: Points, changes_cell: Tensor) -> None:
         """The event is tested after a change of cell, since the change may be what makes it hold."""
         self._all.here[trajectories] = arrived
-        if self._equations.sweep.event is not None:
-            gaps = self._locator.gaps(arrived, trajectories)
-            self._all.nearest[trajectories] = torch.fmin(self._all.nearest[trajectories], gaps)
         changed = trajectories[changes_cell & ~self._all.has_event[trajectories]]
         if not len(changed):
             return

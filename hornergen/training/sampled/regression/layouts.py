@@ -19,7 +19,7 @@ from hornergen.training.sampled.regression.samples import SampleStore
 from hornergen.training.sampled.regression.selection import Selected, Selection
 from hornergen.training.sampled.regression.splitting import split
 from hornergen.training.sampled.regression.terms import closed, up_to_degree
-from hornergen.training.sampled.work import Work
+from hornergen.training.sampled.work import MAX_WORK, Work
 
 MAX_COEFFICIENTS = 200_000
 """Of one output. Its samples are eight times as many."""
@@ -31,13 +31,10 @@ _THIN = 0.02
 """Of an input's range. Scattered samples find a wider pulse by themselves."""
 _LOST_CAUSE = 8
 """A breakpoint on every knot is tried only with up to this many times the terms of a multilinear patch."""
-_TRIALS = 3
-_TRIAL_WORK = 0.5
-"""Of the limit. So many searches of this much each look for a tolerance to advise, which keeps a refusal prompt."""
-_NEAR_ENOUGH = 8
-"""Advice within this factor of a tolerance that failed is not worth another trial."""
-_LOOSEST_RELATIVE = 0.2
-"""A looser relative tolerance would be of no use."""
+_RUNG = 10
+"""The tolerances that are tried for advice are this far apart."""
+_WORK_FOR_ADVICE = 1.5 * MAX_WORK
+"""For all of those trials, so that a refusal still comes within a minute."""
 
 
 class LayoutSearch:
@@ -72,24 +69,22 @@ class LayoutSearch:
         raise TooLargeError(self._output, hardest, self._tightest_in_reach(target))
 
     def _tightest_in_reach(self, missed: float) -> Tolerance | None:
-        """Bisect the decades above a target that was missed, by searches that start afresh.
+        """Train afresh to ever tighter targets, from the error of an early fit down towards one that was missed.
 
-        An early fit gives the loose end. It is no evidence for a relative tolerance, as it has not seen the zeros.
+        That fit is no evidence for a relative tolerance, since it has not been tried at the zeros.
         """
         tolerance = self._store.tolerances[self._output]
-        met = math.inf if tolerance.relative else self._early_error
-        loose = _LOOSEST_RELATIVE if tolerance.relative else met
-        for _ in range(_TRIALS):
-            if loose <= _NEAR_ENOUGH * missed:
-                break
-            tried = math.sqrt(loose * missed)
-            self._work.renew(_TRIAL_WORK)
-            store = SampleStore(self._sweep, self._store.at, self._store.tolerances, seed=0)
-            found = None
-            with contextlib.suppress(SamplingError):
-                found = LayoutSearch(store, self._output, self._fixed, 0, self._work)._search(tried)
-            met, loose, missed = (tried, tried, missed) if found else (met, loose, tried)
-        return tolerance.at_level(met) if met < math.inf else None
+        met = None if tolerance.relative else self._early_error
+        tried = max(self._early_error, missed) * _RUNG if met is None else met / _RUNG
+        end = self._work.done + _WORK_FOR_ADVICE
+        with contextlib.suppress(SamplingError):
+            while tried > 2 * missed and (tried < 1 or not tolerance.relative):
+                self._work.renew(end - self._work.done)
+                store = SampleStore(self._sweep, self._store.at, self._store.tolerances, seed=0)
+                if not LayoutSearch(store, self._output, self._fixed, 0, self._work)._search(tried):
+                    break
+                met, tried = tried, tried / _RUNG
+        return tolerance.at_level(met) if met else None
 
     def of_degree(self, degree: int) -> Fit:
         """Least squares on every term up to a total degree."""
