@@ -49,6 +49,15 @@ def sharp_places(node: Expr) -> list[Sharp]:
     return [place for place in places if not isinstance(place.argument, Number)]
 
 
+def is_continuous(node: Expr) -> bool:
+    """Return whether a node is known not to jump. Of the choices, only `abs`, `min` and `max` are."""
+    if isinstance(node, Choice):
+        return node.picks is not None
+    if isinstance(node, Lookup):
+        return not any(map(node.jumps_along, range(node.table.arity)))
+    return not any(isinstance(place, Branch | Stairs) for place in sharp_places(node))
+
+
 def _gap(first: Expr, second: Expr, depth: int = _MOST_JOINED) -> Expr:
     """The difference of two branches. `and` and `or` repeat one inside the other, and there it is exactly zero."""
     for nested, other, sign in ((first, second, 1), (second, first, -1)):

@@ -10,10 +10,9 @@ import numpy as np
 from hornergen.expression import intervals
 from hornergen.expression.calculus import partial
 from hornergen.expression.intervals import Interval
-from hornergen.expression.nodes import Choice, Expr, Lookup
-from hornergen.expression.operators import sharp_places
+from hornergen.expression.nodes import Expr
+from hornergen.expression.operators import is_continuous
 from hornergen.expression.ranges import RANGES
-from hornergen.expression.sharpness import Branch, Stairs
 from hornergen.expression.tape import Tape
 from hornergen.expression.traversal import walk
 from hornergen.numerics.floats import finite_or_zero
@@ -100,7 +99,7 @@ class Cells:
     def tight_enclosure(self, expression: Expr) -> Interval:
         """Return its enclosure, narrowed by the mean value theorem where a leaf is used twice or two move together."""
         nodes = walk([expression])
-        if any(map(_may_jump, nodes)):
+        if not all(map(is_continuous, nodes)):
             return self.enclosures([expression])[0]
         used = [row for row, leaf in enumerate(self.space.leaves) if leaf in nodes]
         plain, *slopes = self.enclosures([expression, *(partial(expression, self.space.leaves[row]) for row in used)])
@@ -144,11 +143,3 @@ def divided(space: Space, low: np.ndarray, high: np.ndarray, regions: np.ndarray
 def can_be_divided(cells: Cells) -> np.ndarray:
     """Shape (axes, cells): whether each is wider than rounding."""
     return cells.high - cells.low > cells.space.errors(cells.samples[..., 0])[: cells.space.axes]
-
-
-def _may_jump(node: Expr) -> bool:
-    if isinstance(node, Choice):
-        return node.picks is None
-    if isinstance(node, Lookup):
-        return any(map(node.jumps_along, range(node.table.arity)))
-    return any(isinstance(place, Branch | Stairs) for place in sharp_places(node))

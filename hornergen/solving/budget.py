@@ -45,6 +45,8 @@ class ErrorBudget:
         missed = measured > self.tolerances
         if not (missed & (self.targets > self.floors)).any():
             return None
-        cuts = np.maximum(_RETRY_AIM * self.tolerances / measured, _STEEPEST_CUT)
-        tighter = np.maximum(self.targets * cuts, self.floors)
+        aims = _RETRY_AIM * self.tolerances
+        # Part of an error may not shrink with the target, as that of a thin feature which is not fitted does not.
+        tighter = np.minimum(self.targets * aims / measured, self.targets - (measured - self.tolerances))
+        tighter = np.maximum(np.maximum(tighter, _STEEPEST_CUT * self.targets), self.floors)
         return replace(self, targets=np.where(missed, tighter, self.targets))

@@ -275,7 +275,7 @@ def outcome(seed):
     case = f"{solver}, {name}: {feature}, tol {tol}"
     try:
         model = hornergen.train(setting.problem(feature.formula) | {"signals": SPIKE}, tol=tol)
-    except hornergen.SolveError as refusal:
+    except hornergen.HornergenError as refusal:
         return solver, "refused", f"{case}: {refusal}"
 
     low, high = np.array(list(model.inputs.values())).T

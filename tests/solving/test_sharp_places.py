@@ -61,12 +61,10 @@ def test_a_ridge_too_low_to_fit_adds_to_the_error_of_the_fit_that_it_crosses():
     def truth(a, b):
         return np.sin(5 * a) * np.cos(7 * b) + 4e-4 * np.exp(-(((a - b - 0.1) / 1e-7) ** 2))
 
-    problem = function(
-        "y = sin(5*a)*cos(7*b) + 4e-4*exp(-((a - b - 0.1)/1e-7)^2) + 0*c + abs(a + 1) - a - 1", c=UNIT, **SQUARE
-    )
+    problem = function("y = sin(5*a)*cos(7*b) + 4e-4*exp(-((a - b - 0.1)/1e-7)^2) + max(0, a - 2)", **SQUARE)
     model = hornergen.train(problem, tol=1e-3)
     a = np.linspace(0.1, 1, 5000)
-    assert np.abs(model(0.5, a, a - 0.1) - truth(a, a - 0.1)).max() <= model.error["y"] <= 1e-3
+    assert np.abs(model(a, a - 0.1) - truth(a, a - 0.1)).max() <= model.error["y"] <= 1e-3
 
 
 def test_a_second_spot_beside_one_that_is_fitted_is_found():
@@ -102,26 +100,39 @@ def test_the_stated_error_adds_up_every_part():
     assert observed.over(2).total == 1116.5 / 2
 
 
+EXCHANGER = "y = piecewise(r < 1, (1 - exp(-n*(1 - r)))/(1 - r*exp(-n*(1 - r))), n/(1 + n))"
+
+
 def _effectiveness(n, r):
-    return (1 - mpmath.exp(-n * (1 - r))) / (1 - r * mpmath.exp(-n * (1 - r)))
+    return (1 - mpmath.exp(-n * (1 - r))) / (1 - r * mpmath.exp(-n * (1 - r))) if r < 1 else n / (1 + n)
 
 
 @pytest.mark.parametrize(
     ("problem", "tol", "truth", "place"),
     [
         (function("y = piecewise(x > 0, (exp(x) - 1)/x, 1)", x=UNIT), 1e-9, lambda x: mpmath.expm1(x) / x, [0]),
-        (function("y = piecewise(abs(x) > 0, (1 - cos(x))/x^2, 0.5)", x=[-2, 3]), 1e-9, lambda x: (1 - mpmath.cos(x)) / x**2, [0]),
-        (function("y = (x - 0.1)/log(10*x)", x=[0.05, 1]), 1e-8, lambda x: (x - mpmath.mpf("0.1")) / mpmath.log(10 * x), [0.1]),
         (
-            function("y = piecewise(r < 1, (1 - exp(-n*(1 - r)))/(1 - r*exp(-n*(1 - r))), n/(1 + n))", n=[0.1, 5], r=[0, 2]),
-            1e-3,
-            lambda n, r: _effectiveness(n, r) if r < 1 else n / (1 + n),
-            [2, 1],
+            function("y = piecewise(abs(x) > 0, (1 - cos(x))/x^2, 0.5)", x=[-2, 3]),
+            1e-9,
+            lambda x: (1 - mpmath.cos(x)) / x**2,
+            [0],
         ),
-        (function("y = (a - b)/log(a/b)", a=[5, 60], b=[5, 50]), 1e-3, lambda a, b: (a - b) / mpmath.log(a / b), [9, 9]),
+        (
+            function("y = (x - 0.1)/log(10*x)", x=[0.05, 1]),
+            1e-8,
+            lambda x: (10 * x - 1) / mpmath.log(10 * x) / 10,
+            [0.1],
+        ),
+        (function(EXCHANGER, n=[0.1, 5], r=[0, 2]), 1e-3, _effectiveness, [2, 1]),
+        (
+            function("y = (a - b)/log(a/b)", a=[5, 60], b=[5, 50]),
+            1e-3,
+            lambda a, b: (a - b) / mpmath.log(a / b),
+            [9, 9],
+        ),
         (function("y = 255*(x/255)^g", g=[0.3, 3], x=[0, 255]), 1, lambda g, x: 255 * (x / 255) ** g, [0.3, 0]),
     ],
-)  # fmt: skip
+)
 def test_a_limit_or_a_root_at_one_place_is_trained_right_up_to_it(problem, tol, truth, place):
     model = hornergen.train(problem, tol=tol)
     low, high = list(problem["domain"].values())[-1]

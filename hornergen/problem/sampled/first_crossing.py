@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hornergen.expression.ranges import Interval
+from hornergen.expression.intervals import Interval
 from hornergen.numerics.floats import EPSILON, TINY
 from hornergen.problem.sampled.margins import Arcs, Margins, Survey
 

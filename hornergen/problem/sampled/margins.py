@@ -14,8 +14,9 @@ from functools import cached_property
 import numpy as np
 
 from hornergen.expression.calculus import total
+from hornergen.expression.intervals import Interval
 from hornergen.expression.nodes import Expr, Floor, Lookup, Operation, Switch, derivative, lookup, variable
-from hornergen.expression.ranges import RANGES, Interval
+from hornergen.expression.ranges import RANGES
 from hornergen.expression.tables import Table
 from hornergen.expression.tape import Tape
 from hornergen.expression.traversal import substitute, walk

@@ -10,6 +10,7 @@ from hornergen.errors import InputError, SolveError
 from hornergen.problem.sampled.structure import Sweep
 from hornergen.reference.solution import NoReferenceError
 from hornergen.solving.refusals import no_reference
+from hornergen.solving.sampled.sharp_places import Surveyed
 from hornergen.training.sampled import faults
 
 _ROOM = 2
@@ -17,7 +18,9 @@ _ROOM = 2
 
 
 @contextlib.contextmanager
-def faults_in_words(sweep: Sweep, looser: Callable[[int, float], str]) -> Iterator[None]:
+def faults_in_words(
+    sweep: Sweep, looser: Callable[[int, float], str], surveyed: Surveyed | None = None
+) -> Iterator[None]:
     """`looser` gives the flag that an error of an output would meet."""
     try:
         yield
@@ -25,6 +28,9 @@ def faults_in_words(sweep: Sweep, looser: Callable[[int, float], str]) -> Iterat
         raise no_reference(sweep.problem.origin, fault) from None
     except faults.OffTableError as fault:
         raise InputError(f"{sweep.problem.origin}: {_off_table(sweep, fault)}") from None
+    except faults.JumpError as fault:
+        cause = surveyed.jump_near(fault.point, sweep.high - sweep.low) if surveyed else None
+        raise SolveError(f"{sweep.problem.origin}: {_jump(sweep, fault, cause)}") from None
     except faults.SamplingError as fault:
         raise SolveError(f"{sweep.problem.origin}: {_in_words(sweep, fault, looser)}") from None
 
@@ -43,8 +49,6 @@ def _in_words(sweep: Sweep, fault: faults.SamplingError, looser: Callable[[int, 
     match fault:
         case faults.NeverReachedError():
             return _never_reached(sweep, fault)
-        case faults.JumpError():
-            return _jump(sweep, fault, names[fault.output])
         case faults.StuckError():
             return _stuck(sweep, fault)
         case faults.TooLargeError() if fault.hardest_input is not None:
@@ -89,11 +93,13 @@ def _never_reached(sweep: Sweep, fault: faults.NeverReachedError) -> str:
     )
 
 
-def _jump(sweep: Sweep, fault: faults.JumpError, name: str) -> str:
-    what = f"{name} jumps by {fault.size:.3g} at {sweep.place(fault.point)}"
-    if sweep.event is None:
+def _jump(sweep: Sweep, fault: faults.JumpError, cause: str | None) -> str:
+    """`cause` names a switch of the problem's own that can make it."""
+    what = f"{list(sweep.problem.outputs)[fault.output]} jumps by {fault.size:.3g} at {sweep.place(fault.point)}"
+    if cause or sweep.event is None:
+        source = f"It comes from {cause}. " if cause else ""
         return (
-            f"{what}. The place of the jump depends on several inputs, and patches are boxes.\n"
+            f"{what}. {source}Its place depends on several inputs or on an unknown, and patches are boxes.\n"
             "Narrow the ranges to one side of it, or train each side as an output and choose between them in firmware."
         )
     return (

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hornergen.expression.operators import is_continuous
 from hornergen.expression.sharpness import Knots
 from hornergen.numerics.floats import TINY, finite_or_zero
 from hornergen.numerics.scanning import nearest
@@ -32,6 +33,13 @@ class Surveyed:
     """Whether any of them took a search to find."""
     has_thin_outputs: bool
     """Whether any is on a place that is felt at single points, other than a table's knot, which is its own peak."""
+    jumps: Sequence[tuple[str, np.ndarray]] = ()
+    """Each place that can make a result jump, in words, with its witnesses as points of the inputs."""
+
+    def jump_near(self, point: np.ndarray, lengths: np.ndarray) -> str | None:
+        """Name the place that has a witness nearest to a point, by shares of the inputs' lengths."""
+        distances = [np.abs((points - point) / lengths).max(axis=1).min() for _, points in self.jumps]
+        return self.jumps[int(np.argmin(distances))][0] if distances else None
 
 
 def survey(
@@ -61,7 +69,12 @@ def survey(
     has_hidden_features = any(each.depths.any() for each in located)
     places = [each.place for each in located if each.depths.size]
     has_thin_outputs = any(place.subject.is_pointwise and not isinstance(place.sharp, Knots) for place in places)
-    return Surveyed(_probes(sweep, located, spaces.earliest), doubts, has_hidden_features, has_thin_outputs)
+    jumps = [
+        (at_the_end.named(each.place), each.samples[: len(sweep.inputs)].T)
+        for each in located
+        if each.depths.size and each.place.subject.is_pointwise and not is_continuous(each.place.node)
+    ]
+    return Surveyed(_probes(sweep, located, spaces.earliest), doubts, has_hidden_features, has_thin_outputs, jumps)
 
 
 def _steepness(survey: Survey, located: Located) -> Doubt:

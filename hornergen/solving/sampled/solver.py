@@ -63,7 +63,7 @@ class SampledSolver(Solver):
         )
 
     def train(self, targets: np.ndarray) -> Trained:
-        with faults_in_words(self._sweep, self.looser):
+        with faults_in_words(self._sweep, self.looser, self._surveyed):
             if self.settings.degree is not None:
                 return self._trainer.of_degree(self.settings.degree)
             return self._trainer.to_targets(targets)
