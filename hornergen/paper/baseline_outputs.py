@@ -82,7 +82,7 @@ def _evaluated(network: Baseline, problem: Problem, formulas: list[Expr], points
 
 
 def _event_times(network: Baseline, problem: Problem, event: Expr, parameters: np.ndarray) -> np.ndarray:
-    """Where the event's two sides first cross. Where they never do, it is where they come nearest."""
+    """Where an equation's sides first cross, or a condition first holds. If never, it is where that is nearest."""
 
     def gaps(times: np.ndarray) -> np.ndarray:
         return _evaluated(network, problem, [event], np.column_stack([times, parameters]))[0]
@@ -90,13 +90,14 @@ def _event_times(network: Baseline, problem: Problem, event: Expr, parameters: n
     ((start, end),) = problem.domain.values()
     steps = np.linspace(start, end, _EVENT_STEPS + 1)
     scanned = np.array([gaps(np.full(len(parameters), time)) for time in steps])
-    has_crossed = scanned[1:] * scanned[0] <= 0
+    sides = 1 if problem.until and problem.until.holds else scanned[0]  # a condition's gap is negative where it holds
+    has_crossed = scanned[1:] * sides <= 0
     first = has_crossed.argmax(axis=0)
     before = steps[first]
     after = steps[first + 1]
     for _ in range(_BISECTIONS):
         middle = (before + after) / 2
-        is_past = gaps(middle) * scanned[0] <= 0
+        is_past = gaps(middle) * sides <= 0
         before = np.where(is_past, before, middle)
         after = np.where(is_past, middle, after)
     return np.where(has_crossed.any(axis=0), after, steps[np.abs(scanned).argmin(axis=0)])

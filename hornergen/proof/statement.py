@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from hornergen.expression.nodes import Derivative, Expr, derivative, variable
-from hornergen.expression.parser import parse_equalities, parse_expression
+from hornergen.expression.nodes import Derivative, Expr, derivative, variable, where
+from hornergen.expression.parser import parse_condition, parse_equalities, parse_expression
 from hornergen.expression.tokens import Source
 from hornergen.expression.traversal import find
 from hornergen.problem.problem import Problem
@@ -50,8 +50,11 @@ class Statement:
 
     @cached_property
     def events(self) -> list[Expr]:
-        """The residual of `until`, if there is one."""
-        return self._residuals([self.problem.until.source.text] if self.problem.until else [], at_points=False)
+        """The residual of `until`, if there is one. A condition gives a switch on its boundary instead."""
+        until = self.problem.until
+        if until and (condition := parse_condition(until.source, self._scope, form="")):
+            return [exactly(where(condition.gap(), 1, 0))]
+        return self._residuals([until.source.text] if until else [], at_points=False)
 
     @property
     def implicit_equations(self) -> list[Expr]:

@@ -2,9 +2,12 @@
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from hornergen.accuracy import Tolerance
+from hornergen.errors import SolveError
 from hornergen.model.frozen import FrozenModel, Input, Output
 from hornergen.problem.problem import Problem
 from hornergen.problem.reading.reader import read_problem
@@ -29,6 +32,36 @@ def solve(problem: Problem, settings: Settings, progress: Progress) -> FrozenMod
 
 
 def solve_with_reference(problem: Problem, settings: Settings, progress: Progress) -> tuple[FrozenModel, Solution]:
+    """Return the model, and the reference that it was measured against.
+
+    Where a tolerance with two parts is refused, its absolute part alone is tried. That is tighter, but can be easier:
+    where zeros run all through the inputs, the weights of a relative fit only hinder it.
+    """
+    try:
+        return _solved(problem, settings, progress)
+    except SolveError as refusal:
+        wanted = settings.tol or {}
+        tighter = {name: Tolerance(tol.absolute) if tol.absolute else tol for name, tol in wanted.items()}
+        if tighter == wanted:
+            raise
+        try:
+            model, solution = _solved(problem, replace(settings, tol=tighter), progress)
+        except SolveError:
+            raise refusal from None
+    outputs = tuple(_held_to(output, wanted[output.name]) for output in model.outputs)
+    return replace(model, outputs=outputs, settings=settings.as_document()), solution
+
+
+def _held_to(output: Output, tolerance: Tolerance) -> Output:
+    """Return an output that met the absolute part, with its relative error stated as if the worst were at a zero."""
+    if output.tolerance == tolerance:
+        return output
+    value = (0,) * len(output.polynomial.shape)
+    error = replace(output.errors[value], relative=output.errors[value].max / tolerance.floor)
+    return replace(output, tolerance=tolerance, errors={**output.errors, value: error})
+
+
+def _solved(problem: Problem, settings: Settings, progress: Progress) -> tuple[FrozenModel, Solution]:
     with numerical_settings():
         solver = solver_for(problem, settings, Monitor(progress))
         check = solver.check_reference()

@@ -31,6 +31,12 @@ def test_outputs_are_taken_where_the_baseline_meets_the_event():
     assert (top, time) == (pytest.approx(speeds**2 / 20), pytest.approx(speeds / 10))
 
 
+def test_a_baseline_that_starts_on_the_edge_of_a_condition_ends_where_it_holds():
+    speeds = np.linspace(10, 19, 4)
+    (time,) = outputs_of(perfect_throw, read_problem(THROW | {"until": "h < 0"}), [speeds], [(1, (0,))])
+    assert time == pytest.approx(speeds / 5)
+
+
 def test_an_unknown_that_is_zero_at_the_event_still_has_its_size():
     assert sizes_of_unknowns(read_problem(THROW), silent) == pytest.approx([45, 30])
 

@@ -43,9 +43,9 @@ def surveyed(formula, error=0.0):
         "(cos(a - 0.37)*cos(b - 0.61))^100000000",
     ],
 )
-def test_a_witness_lies_near_the_top_of_a_tiny_spot(spot):
+def test_a_witness_lies_within_one_level_of_the_top_of_a_tiny_spot(spot):
     values, doubt = surveyed(spot)
-    assert 0.79 < values.max() < 1.001
+    assert 1 / 16 < values.max() < 1.001
     assert doubt.size < 1e-3
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from hornergen.expression.calculus import total
 from hornergen.expression.intervals import Interval
 from hornergen.expression.nodes import Expr, Floor, Lookup, Operation, Switch, derivative, lookup, variable
+from hornergen.expression.operators import is_continuous
 from hornergen.expression.ranges import RANGES
 from hornergen.expression.tables import Table
 from hornergen.expression.tape import Tape
@@ -228,7 +229,7 @@ def _breaks(margin: Expr, order: int) -> list[Expr]:
     """Expressions that change by 1 or more wherever a derivative below this order may jump."""
     found: list[Expr] = []
     for node in walk([margin]):
-        if isinstance(node, Switch | Floor) or (isinstance(node, Operation) and node.operator == "atan2"):
+        if isinstance(node, Switch | Floor) or (isinstance(node, Operation) and not is_continuous(node)):
             found.append(node)
         elif isinstance(node, Lookup):
             axes = [axis for axis, own in enumerate(node.orders) if node.table.jumps_at_knots(own + order - 1)]

@@ -62,8 +62,11 @@ def compare(sweep: Sweep, sampler: Sampler, tolerances: Sequence[Tolerance]) -> 
         points, is_zero = np.vstack([points, least_points]), np.vstack([is_zero, are_zeros])
     reference = SweepReference(sweep, SweepHint(sampler.state_sizes, sampler.seeds))
     levels = np.array([tolerance.level for tolerance in tolerances])
+    # An output that changes sign has zeros all along a surface, so its error anywhere may be its error at one.
+    changes_sign = (first_look.min(axis=0) < 0) & (first_look.max(axis=0) > 0)
+    least_allowed = levels * scales_of(tolerances, np.where(changes_sign, 0.0, sizes))
     # A step's estimate is so cautious that allowing each one the whole tolerance is often enough.
-    first = float(np.clip((levels * scales_of(tolerances, sizes) / sizes).min(), _TIGHTEST / STRICTER, _LOOSEST))
+    first = float(np.clip((least_allowed / sizes).min(), _TIGHTEST / STRICTER, _LOOSEST))
 
     @cache
     def true(accuracy: float) -> np.ndarray:

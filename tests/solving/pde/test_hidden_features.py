@@ -97,7 +97,7 @@ def test_a_kink_at_an_edge_of_an_output_is_solved():
 
 
 def test_a_thin_window_along_a_curve_is_refused():
-    with pytest.raises(hornergen.SolveError, match="an output jumps"):
+    with pytest.raises(hornergen.SolveError, match=r"step\(u - 0.5.* in the output y .* too thin"):
         hornergen.train(HEAT.problem | {"outputs": {"y": "u + step(u - 0.5) - step(u - 0.500001)"}}, tol=1e-2)
 
 

@@ -25,6 +25,8 @@ _FIRST_TRIES = (
     *(sign * 10.0**power for step in range(1, 13) for power in (step, -step) for sign in (1, -1)),
 )
 """Where Newton's method starts when there is no guess. A root in kelvin, pascals or farads is far from 1."""
+_RUNAWAY = 1e4
+"""A root this many times larger than another is tried last. Newton's method was thrown there, as from beside a pole."""
 _CONTINUATION_STAGES = (3, 24)
 """A root is followed from the middle of the inputs in so many stages: first in a few, and where that fails in more."""
 
@@ -144,7 +146,10 @@ class Starts:
         seeds = torch.cat([self._guesses(self._at(place[None]))[..., 0], tries])
         points, converged = self._solved(np.tile(place, (len(seeds), 1)), seeds)
         # Beside tries that ran away, a small step passes for convergence. So each root must hold up by itself.
-        for candidate in points.jet[converged][:, self._equations.highest_rows, 0]:
+        candidates = points.jet[converged][:, self._equations.highest_rows, 0]
+        sizes = candidates.abs().amax(dim=1)
+        has_run_away = sizes > _RUNAWAY * (sizes[sizes > 0].sort().values[:1].sum() + 1)
+        for candidate in candidates[(has_run_away & (not self._sweep.problem.guess)).int().argsort(stable=True)]:
             alone, holds = self._solved(place[None], candidate)
             if holds.all():
                 return place, alone.jet[0, self._equations.highest_rows, 0]

@@ -54,10 +54,7 @@ class LayoutSearch:
     def to_target(self, target: float) -> Selected:
         """Only with fixed breakpoints may the error be over the target."""
         self._work.renew()
-        try:
-            found = self._search(target)
-        except TooMuchWorkError:
-            found = None
+        found = self._within_limits(target)
         if found:
             return found
         if self._fixed and self._best:
@@ -68,22 +65,33 @@ class LayoutSearch:
         hardest = hardest_input(self._store, self._output, target, self._random)
         raise TooLargeError(self._output, hardest, self._tightest_in_reach(target))
 
-    def _tightest_in_reach(self, missed: float) -> Tolerance | None:
-        """Train afresh to ever tighter targets, from the error of an early fit down towards one that was missed.
+    def _within_limits(self, target: float) -> Selected | None:
+        try:
+            return self._search(target)
+        except TooMuchWorkError:
+            return None
 
-        That fit is no evidence for a relative tolerance, since it has not been tried at the zeros.
-        """
+    def _afresh(self) -> "LayoutSearch":
+        """Return a search of the same output, with none of the samples that have been paid for."""
+        store = SampleStore(self._sweep, self._store.at, self._store.tolerances, seed=0)
+        store.probes = self._store.probes
+        return LayoutSearch(store, self._output, self._fixed, 0, self._work)
+
+    def _tightest_in_reach(self, missed: float) -> Tolerance | None:
+        """Train afresh to other targets, from the error of an early fit: looser until one is met, or else tighter."""
         tolerance = self._store.tolerances[self._output]
-        met = None if tolerance.relative else self._early_error
-        tried = max(self._early_error, missed) * _RUNG if met is None else met / _RUNG
+        met = None
+        tried = max(min(self._early_error, 1 / _RUNG) if tolerance.relative else self._early_error, _RUNG * missed)
+        has_failed = False
         end = self._work.done + _WORK_FOR_ADVICE
         with contextlib.suppress(SamplingError):
-            while tried > 2 * missed and (tried < 1 or not tolerance.relative):
+            while tried > 2 * missed and (tried < 1 or not tolerance.relative) and self._work.done < end:
                 self._work.renew(end - self._work.done)
-                store = SampleStore(self._sweep, self._store.at, self._store.tolerances, seed=0)
-                if not LayoutSearch(store, self._output, self._fixed, 0, self._work)._search(tried):
+                is_met = self._afresh()._within_limits(tried) is not None
+                met, has_failed = tried if is_met else met, has_failed or not is_met
+                if met and has_failed:
                     break
-                met, tried = tried, tried / _RUNG
+                tried = tried / _RUNG if is_met else tried * _RUNG
         return tolerance.at_level(met) if met else None
 
     def of_degree(self, degree: int) -> Fit:
