@@ -28,6 +28,8 @@ _ERROR_MARGIN = 2
 """A sample touches a level that is within this many times its errors. A cell's own are then sure to come inside."""
 _IDLE_AXIS = 0.05
 """The claim of an axis along which the samples do not change, beside the one along which they change most."""
+_BROAD = 0.05
+"""Of the argument's change across a cell. Straight unknowns place a witness well enough among levels so far apart."""
 _ALONG_TIME = 0.2
 """A level is crossed by a trajectory if time alone gives this share of the argument's change across the cell."""
 
@@ -148,6 +150,9 @@ class Search:
             ((low, high),) = regions.enclosures([place.node])
             self._most_change = np.fmax.reduce(high) - np.fmin.reduce(low)
         self._levels, self._changes = place.levels(*_span(self._argument(regions.samples)))
+        gaps = np.diff(self._levels)
+        self._gaps = np.minimum(np.append(gaps, 0), np.append(0, gaps))
+        """From each level to the nearer of its neighbours."""
         self._located = np.full((len(regions), len(self._levels)), -1.0)
         """The weight of the best witness of each level in each region. It is negative where there is none."""
         self._is_near = np.zeros(self._located.shape, dtype=bool)
@@ -297,11 +302,13 @@ class Search:
         ends = outer[:, cells]
         is_plain = np.zeros(len(cells), dtype=bool)
         if space.needs_unknowns(self._place.argument):
+            along_time = variations[0, cells] / (variations[:, cells].sum(axis=0) + TINY)
             # A trajectory that runs across a level meets it, however roughly the witness is placed.
-            along_time = variations[0, cells] / (variations[:, cells].sum(axis=0) + TINY) * self._is_followed
-            is_plain = (along_time >= _ALONG_TIME) & (not self._depth and not self._is_gated)
-            rough = np.lexsort((along_time, self._levels[levels] != 0))[: self._effort.corrected]
-            rough = rough[along_time[rough] < _ALONG_TIME]
+            is_met = self._is_followed & (along_time >= _ALONG_TIME)
+            is_plain = is_met & (not self._depth and not self._is_gated)
+            is_broad = self._is_followed & (self._gaps[levels] > _BROAD * np.ptp(boxes.seen[:, cells], axis=0))
+            rough = np.flatnonzero(~is_met & ~is_broad)
+            rough = rough[np.argsort(self._levels[levels[rough]] != 0, kind="stable")][: self._effort.corrected]
             ends[:, rough] = locating.corrected(space, self._argument, ends[:, rough], self._levels[levels[rough]])
         crossing = locating.crossings(self._argument, ends, self._levels[levels])
         sides = (
