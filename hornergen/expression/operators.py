@@ -98,7 +98,15 @@ def _sharp_power(base: Expr, exponent: Expr) -> list[Sharp]:
     places: list[Sharp] = [] if power.is_integer() else [Edge(base)]
     if places or power < 0:
         places.append(Singular(base, power=power))
-    return [*places, as_exponential] if abs(power) > _HIGHEST_GENTLE_POWER else places
+    return [*places, as_exponential] if abs(power) * _exponent_of(base) > _HIGHEST_GENTLE_POWER else places
+
+
+def _exponent_of(base: Expr) -> float:
+    """That of a base which is itself a power, since the two multiply."""
+    match base:
+        case Operation("pow", (_, Number(exponent))):
+            return max(abs(exponent), 1)
+    return 1
 
 
 def _slope_of_power(f: Expr, a: Expr, b: Expr, da: Expr, db: Expr) -> Expr:

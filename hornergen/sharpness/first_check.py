@@ -5,7 +5,7 @@ import numpy as np
 from hornergen.expression.sharpness import Edge, Singular
 from hornergen.expression.traversal import unknowns_in
 from hornergen.problem.problem import Problem
-from hornergen.sharpness.places import places_of
+from hornergen.sharpness.places import Place, places_of
 from hornergen.sharpness.space import Space, Unknowns, cuts_within
 from hornergen.sharpness.subjects import equation_subjects, output_subjects
 from hornergen.sharpness.survey import Survey
@@ -30,5 +30,9 @@ def check_known_formulas(problem: Problem) -> None:
             for place in places_of(subject)
             if isinstance(place.sharp, Edge) or (isinstance(place.sharp, Singular) and place.sharp.power <= 0)
         ]
-        known = [place for place in may_have_no_value if not unknowns_in(place.node, place.sensitivity)]
+        known = [
+            place
+            for place in may_have_no_value
+            if type(place) is Place and not unknowns_in(place.node, place.sensitivity)
+        ]
         survey.of(subject, [place for place in known if subject.is_pointwise or isinstance(place.sharp, Edge)])

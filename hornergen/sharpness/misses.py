@@ -10,7 +10,7 @@ import numpy as np
 
 from hornergen.numerics.floats import finite_or_zero
 from hornergen.numerics.hunting import Peaks, climb, highest
-from hornergen.sharpness.subjects import Subject
+from hornergen.sharpness.places import CoefficientPlace
 from hornergen.sharpness.survey import Doubt, Findings, Located, Survey
 
 AtPoints = Callable[[np.ndarray], np.ndarray]
@@ -27,8 +27,6 @@ _MOST_FEATURES = 8
 _CLIMBING_STEPS = 6
 _BETWEEN_CLIMBS = 1.25
 """A feature may be this many times as high as the highest of those climbs."""
-_UNDECIDED = 4
-"""Tolerances. A residual whose enclosure is wider than this is beside a jump, and only its least size counts."""
 
 
 @dataclass(frozen=True)
@@ -47,22 +45,22 @@ class Miss:
 
 def misses(survey: Survey, findings: Findings, spacings: AtPoints, fitted: AtPoints | None = None) -> list[Miss]:
     """`spacings` gives those of the solver's samples along each axis, and `fitted` an output as it was trained."""
-    if not findings.located:
-        return []
-    residual = _Residual(survey, findings.subject, spacings, fitted)
-    return [miss for located in findings.located for miss in residual.misses(located)]
+    return [miss for located in findings.located for miss in _Residual(survey, located, spacings, fitted).misses()]
 
 
 class _Residual:
-    def __init__(self, survey: Survey, subject: Subject, spacings: AtPoints, fitted: AtPoints | None) -> None:
+    def __init__(self, survey: Survey, located: Located, spacings: AtPoints, fitted: AtPoints | None) -> None:
         self._survey = survey
         self._space = survey.space.with_errors_times(0)  # the unknowns' own error is measured apart
-        self._subject = subject
-        self._unit = survey.unit(subject)
+        self._located = located
+        self._subject = located.place.subject
+        self._unit = survey.unit(self._subject)
+        self._is_of_a_coefficient = isinstance(located.place, CoefficientPlace)
         self._spacings = spacings
         self._fitted = fitted
 
-    def misses(self, located: Located) -> list[Miss]:
+    def misses(self) -> list[Miss]:
+        located = self._located
         points = located.samples[: self._space.axes]
         if not points.size:
             return []
@@ -79,6 +77,7 @@ class _Residual:
         is_within = (_STANDS_OUT * nearby >= tops.values[:, None]) | (_CLOSER[-1] == _CLOSER)
         extents = np.where(is_thin, 2 * (distances * is_within).max(axis=2), np.inf)
         is_integrated = np.isin(list(self._space.cuts), self._subject.integrated_along)[:, None]
+        is_integrated &= not self._subject.is_read_directly
         shares = np.where(is_integrated, 2 * extents / self._space.lengths, np.inf).min(axis=0, initial=1.0)
         sizes = _BETWEEN_CLIMBS * tops.values * shares * (is_thin.any(axis=0) | self._subject.is_pointwise)
         cause = f"{self._survey.named(located.place)} has a feature there that is too thin for the solver to follow."
@@ -88,15 +87,12 @@ class _Residual:
         ]
 
     def _sizes(self, points: np.ndarray) -> np.ndarray:
-        """The residual's magnitude, in tolerances."""
-        space = self._space
-        root = self._subject.root
-        samples = space.sampled(points)
-        low, high = space.enclosure(root, samples)
-        aim = self._fitted(points.reshape(space.axes, -1)).reshape(low.shape) if self._fitted else 0.0
-        least = np.maximum(np.maximum(low - aim, aim - high), 0)
-        is_decided = high - low < _UNDECIDED * self._unit
-        return finite_or_zero(np.where(is_decided, np.abs(space.values(root, samples) - aim), least) / self._unit)
+        """The residual's least magnitude within its rounding, in tolerances. On a jump, either side may be meant."""
+        samples = self._space.sampled(points)
+        low, high = self._space.enclosure(self._subject.root, samples)
+        aim = self._fitted(points.reshape(len(points), -1)).reshape(low.shape) if self._fitted else 0.0
+        unit = self._survey.units(self._subject, samples) if self._is_of_a_coefficient else self._unit
+        return finite_or_zero(np.maximum(np.maximum(low - aim, aim - high), 0) / unit)
 
     def _is_thin(self, peaks: Peaks) -> np.ndarray:
         """Shape (axes, peaks)."""

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hornergen.expression.calculus import partial
-from hornergen.expression.nodes import ZERO, Choice, Expr, Number, Operation, variable, where
+from hornergen.expression.nodes import ZERO, Choice, Expr, Number, Operation, number, variable, where
 from hornergen.expression.operators import sharp_places
 from hornergen.expression.sharpness import Branch, Edge, Levels, Sharp, Singular
 from hornergen.expression.traversal import substitute, walk
@@ -17,7 +17,7 @@ from hornergen.sharpness.subjects import Subject
 _STAND_IN = variable("the sharp node")
 """No problem can have this name."""
 _ALWAYS_FELT = 1e100
-"""The weight of an event, which changes the result however slightly it is reached."""
+"""The weight of a place whose effect cannot be told from its own size, so that it is always located."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +73,22 @@ class EventPlace(Place):
         return False
 
 
-def has_places(expression: Expr) -> bool:
-    return any(map(sharp_places, walk([expression])))
+class CoefficientPlace(Place):
+    """Where the factor of an unknown is small, as in y*(1e-9 + x^2) = 1e-10. That is a quotient in all but spelling."""
+
+    @cached_property
+    def sensitivity(self) -> Expr:
+        return number(_ALWAYS_FELT)
+
+    def is_gated_by(self, others: Sequence[Place]) -> bool:
+        return False
 
 
 def places_of(subject: Subject) -> list[Place]:
     places = [Place(subject, node, _innermost(sharp)) for node in walk([subject.root]) for sharp in sharp_places(node)]
+    places += [
+        CoefficientPlace(subject, factor, _innermost(Singular(factor, power=-1))) for factor in subject.coefficients
+    ]
     return places if subject.rate is None else [*places, EventPlace(subject, subject.root, Branch(subject.root))]
 
 

@@ -22,8 +22,6 @@ _NEGLIGIBLE = 1e-4
 """Of the tolerance. A level that could do no more is not sought, and what it could do joins the stated error."""
 _TYPICAL = 1.25
 """A witness stands for a cell in which the place could count for up to this many times as much."""
-_FADED = 1e-3
-"""Of a region's weight. A cell that has fallen to this holds no meeting of two places, whose weight would stay."""
 _ERROR_MARGIN = 2
 """A sample touches a level that is within this many times its errors. A cell's own are then sure to come inside."""
 _IDLE_AXIS = 0.05
@@ -158,7 +156,6 @@ class Search:
         self._is_near = np.zeros(self._located.shape, dtype=bool)
         """Whether a sample has come within the unknowns' errors. Only the trained unknowns can then lead further."""
         self._is_witnessed = np.zeros(len(self._levels), dtype=bool)
-        self._first_weights = np.zeros(len(regions))
         self._depth = 0
         self._witnesses = [(regions.samples[:, :0, 0], 0)]
         self._at_zero = [regions.samples[:, :0, 0]]
@@ -212,8 +209,7 @@ class Search:
         located = self._located[boxes.regions]
         is_open = located < 0
         if self._is_gated:
-            is_weak = np.nan_to_num(located * self._changes) < np.minimum(effects / _TYPICAL, self._effort.enough)
-            is_open |= is_weak & (boxes.weights >= _FADED * self._first_weights[boxes.regions])[:, None]
+            is_open |= np.nan_to_num(located * self._changes) < np.minimum(effects / _TYPICAL, self._effort.enough)
         reaches = np.where(
             self._is_near[boxes.regions], self._reaches(boxes.as_trained), self._reaches(boxes.enclosure)
         )
@@ -241,7 +237,6 @@ class Search:
             outer=outer.swapaxes(1, 2),
         )
         if not self._depth:
-            np.maximum.at(self._first_weights, cells.regions, np.where(np.isfinite(weights), weights, 0))
             is_sharp = np.isin(
                 np.arange(len(cells)), cells.regions[_needs_search(self._place, self._levels, enclosure)]
             )
@@ -303,10 +298,13 @@ class Search:
         is_plain = np.zeros(len(cells), dtype=bool)
         if space.needs_unknowns(self._place.argument):
             along_time = variations[0, cells] / (variations[:, cells].sum(axis=0) + TINY)
-            # A trajectory that runs across a level meets it, however roughly the witness is placed.
-            is_met = self._is_followed & (along_time >= _ALONG_TIME)
-            is_plain = is_met & (not self._depth and not self._is_gated)
             is_broad = self._is_followed & (self._gaps[levels] > _BROAD * np.ptp(boxes.seen[:, cells], axis=0))
+            # A trajectory that runs across a level meets it, however roughly the witness is placed. But where time is
+            # an input, a thin pulse may come and go, and must be measured while it lasts.
+            is_met = (
+                self._is_followed & (along_time >= _ALONG_TIME) & (is_broad | (not self._place.subject.has_time_input))
+            )
+            is_plain = is_met & (not self._depth and not self._is_gated)
             rough = np.flatnonzero(~is_met & ~is_broad)
             rough = rough[np.argsort(self._levels[levels[rough]] != 0, kind="stable")][: self._effort.corrected]
             ends[:, rough] = locating.corrected(space, self._argument, ends[:, rough], self._levels[levels[rough]])

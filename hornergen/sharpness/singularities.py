@@ -1,6 +1,7 @@
 """Refuse a formula that has no value at a place that was located: it is undefined there, or blows up."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hornergen.sharpness.places import Place
 from hornergen.sharpness.space import Space
@@ -15,6 +16,8 @@ _SURE = 0.05
 """A change from one distance to the next is believed if the errors of the two values are below this share of it."""
 _SETTLING = 0.97
 """A formula has a limit if each change is below this share of the last. Those of a logarithm are all the same."""
+_GROWING = 3
+"""The nearest so many sure changes must all say so, since one can be small by chance."""
 _BEYOND = np.concatenate([[0], 10.0 ** -np.arange(2, 14)])
 """The distances beyond an edge, likewise, at which it is tried. A guard may leave only a thin strip undefined."""
 
@@ -48,8 +51,9 @@ def unbounded_sample(space: Space, place: Place, zeros: np.ndarray) -> np.ndarra
     )  # a straight trend cancels, and cannot mask a weak pole
     is_sure = enclosure.width[..., 1:-1] + enclosure.width[..., 2:] < _SURE * changes
     for zero, ray in np.ndindex(changes.shape[:2]):
-        pairs = np.flatnonzero(is_sure[zero, ray, :-1] & is_sure[zero, ray, 1:])
-        if len(pairs) and changes[zero, ray, pairs[-1] + 1] > _SETTLING * changes[zero, ray, pairs[-1]]:
+        runs = np.flatnonzero(sliding_window_view(is_sure[zero, ray], _GROWING).all(axis=1))
+        nearest = changes[zero, ray, runs[-1] :][:_GROWING] if len(runs) else np.zeros(2)
+        if (nearest[1:] > _SETTLING * nearest[:-1]).all():
             return zeros[:, zero]
     return None
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hornergen.expression.calculus import partial, total
-from hornergen.expression.nodes import Derivative, Expr, PointValue, number
+from hornergen.expression.nodes import Derivative, Expr, PointValue, Variable, number
 from hornergen.expression.traversal import find, unknowns_in
 from hornergen.problem.problem import Equality, Problem
 
@@ -27,6 +27,12 @@ class Subject:
     """The variables along which solving averages it, so that a thin feature counts for less."""
     rate: Expr | None = None
     """Of the event, along time. Where that keeps its sign, the event cannot come and go again."""
+    has_time_input: bool = False
+    """Whether the outputs are wanted all along its solution, and not only at an event."""
+    coefficients: Sequence[Expr] = ()
+    """The known factors of what it is solved for. Solving divides by them, so they are divisors too."""
+    is_read_directly: bool = False
+    """Whether an output uses the very derivative that it gives, and so feels a thin feature at its full height."""
 
     @property
     def is_pointwise(self) -> bool:
@@ -49,7 +55,20 @@ def equation_subjects(problem: Problem, equalities: Sequence[Equality], allowed:
         leaves = _solved_for(equality)
         along = {name for leaf in leaves for name, order in zip(problem.domain, leaf.orders, strict=True) if order}
         units = _units(problem, equality, leaves, allowed)
-        subjects.append(Subject(_quoted(equality), equality.residual, units, integrated_along=tuple(sorted(along))))
+        order = max(sum(leaf.orders) for leaf in leaves)
+        highest = [leaf for leaf in leaves if sum(leaf.orders) == order]
+        slopes = [partial(equality.residual, leaf) for leaf in highest]
+        subjects.append(
+            Subject(
+                name=_quoted(equality),
+                root=equality.residual,
+                units=units,
+                integrated_along=tuple(sorted(along)),
+                has_time_input=not problem.until,
+                coefficients=[slope for slope in slopes if find(Variable, slope) and not unknowns_in(slope)],
+                is_read_directly=not set(highest).isdisjoint(unknowns_in(*problem.outputs.values())),
+            )
+        )
     return subjects
 
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from hornergen.errors import SolveError
 from hornergen.expression.nodes import Expr, Variable
+from hornergen.expression.operators import is_continuous
 from hornergen.expression.sharpness import Branch, Edge, Knots, Singular, Stairs
 from hornergen.expression.text import as_text
 from hornergen.expression.traversal import find
 from hornergen.numerics.floats import TINY, finite_or_zero
 from hornergen.problem.problem import Problem
 from hornergen.sharpness.cells import Cells
-from hornergen.sharpness.places import Place, places_of
+from hornergen.sharpness.places import CoefficientPlace, Place, places_of
 from hornergen.sharpness.search import Found, Search, is_gentle
 from hornergen.sharpness.singularities import unbounded_sample, undefined_sample
 from hornergen.sharpness.space import Space
@@ -22,6 +23,8 @@ from hornergen.sharpness.subjects import Subject
 
 _LOW_QUANTILE = 0.1
 """An equation's unit is taken where its slope is this low among the samples, since a feature does most there."""
+_ROUNDING_SHARE = 0.01
+"""Of the tolerance. Where rounding alone moves an unknown further, its reference would be noise."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,9 @@ class Survey:
                 continue
             regions = self._regions(place.node, place.sensitivity)
             found = Search(place, regions, self.unit(subject), is_gated).run()
+            if isinstance(place, CoefficientPlace):
+                located.append(self._where_it_is_solvable(place, found))
+                continue
             self._check_values(place, found)
             located.append(Located(place, found.witnesses, found.depths))
             doubts += [self._unlocated(place, found), self._touch(place, found)]
@@ -94,9 +100,13 @@ class Survey:
     def unit(self, subject: Subject) -> float:
         """Return the change in a subject that would use up a tolerance."""
         regions = self._regions(*subject.units)
-        sizes = sum((np.abs(regions.space.values(unit, regions.samples)) for unit in subject.units), np.zeros(1))
-        sizes = finite_or_zero(sizes)
+        sizes = finite_or_zero(self.units(subject, regions.samples, regions.space))
         return float(np.quantile(sizes[sizes > 0], _LOW_QUANTILE)) if sizes.any() else TINY
+
+    def units(self, subject: Subject, samples: np.ndarray, space: Space | None = None) -> np.ndarray:
+        """Return the same at each of some samples."""
+        values = ((space or self.space).values(unit, samples) for unit in subject.units)
+        return sum(map(np.abs, values), np.zeros(samples.shape[1:]))
 
     def describe(self, sample: np.ndarray) -> str:
         return self.space.describe(sample, list(self.problem.variables))
@@ -120,6 +130,15 @@ class Survey:
         """Every knot and every stair along one input is among the problem's discontinuities."""
         is_along_one_input = not self.space.needs_unknowns(place.argument) and len(find(Variable, place.argument)) == 1
         return is_along_one_input and isinstance(place.sharp, Knots if is_gated else Knots | Stairs)
+
+    def _where_it_is_solvable(self, place: Place, found: Found) -> Located:
+        """Keep the witnesses at which a small factor does not magnify the equation's rounding beyond the tolerance."""
+        space = self.space.with_errors_times(0)
+        samples = space.sampled(found.witnesses[: space.axes])
+        is_kept = space.enclosure(place.subject.root, samples).width < _ROUNDING_SHARE * self.units(
+            place.subject, samples
+        )
+        return Located(place, samples[:, is_kept], found.depths[is_kept])
 
     def _check_values(self, place: Place, found: Found) -> None:
         origin = self.problem.origin
@@ -156,12 +175,13 @@ class Survey:
         On a face of the inputs it is the conditions that put it there, and they are exact.
         """
         space = self.space
-        is_jump = isinstance(place.sharp, Branch) and place.subject.output is not None
+        is_jump = isinstance(place.sharp, Branch) and not is_continuous(place.node) and place.subject.output is not None
         if not (is_jump and space.needs_unknowns(place.argument) and found.at_zero.size):
             return Doubt()
         seen = np.hstack([found.witnesses, self._with_unknowns.samples.reshape(len(found.witnesses), -1)])
-        argument = space.enclosure(place.argument, seen)
-        if ((argument.high < 0).any() and (argument.low >= 0).any()) or space.is_on_a_face(found.at_zero).any():
+        argument = space.with_errors_times(2).enclosure(place.argument, seen)
+        is_crossed = (argument.high < 0).any() and (argument.low >= 0).any()
+        if is_crossed or (space.is_on_a_face(seen) & (argument.least_magnitude == 0)).any():
             return Doubt()
         gaps = finite_or_zero(space.with_errors_times(2).enclosure(place.subject.root, found.at_zero).width)
         cause = (

@@ -12,6 +12,8 @@ _LAYOUT_TO_BLAME = 10
 """A layout that the user fixed is the cause of an error this many times the inherited one."""
 _USELESS = 0.05
 """Of an output's size. A tolerance that is looser than this leaves too little of it to be worth advising."""
+_MOST_LOOSENING = 1000
+"""Nor is one that is this many times what was asked for, unless float64 itself is the limit."""
 _DOUBT_TO_BLAME = 0.3
 """A sharp place is named as the cause where its doubt is over this share of the error."""
 _BEYOND_ANY_LAYOUT = 1e-12
@@ -48,6 +50,8 @@ def _not_met(solver: Solver, check: ReferenceCheck, errors: np.ndarray, places: 
     tolerance = solver.wanted[worst]
     reached = f"{error:.1e} relative" if tolerance.relative else f"{error:.1e}"
     unavoidable = _LAYOUT_TO_BLAME * check.disagreement[worst] + _BEYOND_ANY_LAYOUT * size
+    is_worth_advising = error < min(_USELESS * size, _MOST_LOOSENING * tolerance.level)
+    or_looser = f" Or use {flag}." if is_worth_advising else ""
     doubt = check.doubts[worst]
     if doubt.size > _DOUBT_TO_BLAME * error:
         return SolveError(
@@ -55,15 +59,14 @@ def _not_met(solver: Solver, check: ReferenceCheck, errors: np.ndarray, places: 
             f"{doubt.cause}"
         )
     if solver.settings.fixes_layout and error > unavoidable:
-        advice = f"Raise the degree or the segments, leave both out to have them learned, or use {flag}."
+        advice = f"Raise the degree or the segments, or leave both out to have them learned.{or_looser}"
     elif error < _NEAR_ROUNDING and tolerance.relative:
         advice = f"That is about the limit of float64. Use {flag} or more."
     elif error < _NEAR_ROUNDING * size and not tolerance.relative:
         advice = f"{name} reaches {size:.3g}, so that is about the limit of float64. Use {flag} or more."
     else:
         advice = solver.explain_disagreement(worst, error)
-        if error < _USELESS * size and not solver.problem.exact:
-            advice += f" Or use {flag}."
+        advice += "" if solver.problem.exact else or_looser
         if tolerance.relative:
             advice += f" If {name} is nearly zero there, allow an absolute error with --tol."
     return SolveError(

@@ -1,5 +1,7 @@
 """What each solver does with the witnesses and doubts of its sharp places, and with formulas that cancel."""
 
+import contextlib
+
 import mpmath
 import numpy as np
 import pytest
@@ -167,3 +169,43 @@ def test_a_table_that_only_bends_may_stand_in_a_bracket_with_one_prime():
     model = hornergen.train(WALL | {"signals": {"k": LAYERS}, "equation": "(k(x)*T')' = 0"}, tol=1e-6)
     resistance = np.log(25) / 1.92
     assert model(0.5) == pytest.approx(20 * 12.5 / (12.5 + resistance), abs=1e-6)
+
+
+def test_a_pulse_that_comes_and_goes_along_time_is_measured_while_it_lasts():
+    equations = "y' = k + 40*(s - 0.5)/1e-5*exp(-((s - 0.5)/1e-5)^2); s' = abs(1 + s - t)"
+    model = hornergen.train(ode(equations, "y(0) = 0; s(0) = 0", (0, 1), parameters={"k": UNIT}), tol=0.01)
+    assert abs(model["y"](0.5, 1) - (0.5 - 2e-4)) <= model.error["y"]
+
+
+@pytest.mark.parametrize(
+    ("problem", "point", "true"),
+    [
+        (function("y*(1e-6 + (a - 0.317)^2 + (b - 0.62)^2) = 1e-8", **SQUARE), (0.317, 0.62), 0.01),
+        (function("y*(1e-16 + (x - 0.317)^2) = 1e-17", x=UNIT), (0.317,), 0.1),
+        (function("y*(x - 0.3) = sin(x) - sin(0.3)", x=UNIT), (0.3,), np.cos(0.3)),
+        (function("y = ((((((1 - (x - 0.4321)^2)^8)^8)^8)^8)^8)^8", x=UNIT), (0.4321,), 1),
+        (
+            ode(
+                "s' = 1 + k*exp(-((t - 0.4123)/1e-10)^2)",
+                "s(0) = 0",
+                UNIT,
+                parameters={"k": [1, 2]},
+                outputs={"y": "s'"},
+            ),
+            (0.4123, 2),
+            3,
+        ),
+    ],
+)
+def test_a_peak_from_a_small_factor_a_tower_of_powers_or_a_rate_is_right_or_refused(problem, point, true):
+    with contextlib.suppress(SolveError):
+        model = hornergen.train(problem, tol=1e-3)
+        assert model["y"](*point) == pytest.approx(true, abs=model.error["y"] + 1e-12)
+
+
+@pytest.mark.parametrize("formula", ["sqrt(2*max(s, 0))", "sqrt(2*abs(s))", "cbrt(2*s)^1.5"])
+def test_a_root_of_an_unknown_that_starts_at_zero_is_not_refused(formula):
+    model = hornergen.train(
+        ode("s' = k*t", "s(0) = 0", (0, 5), parameters={"k": [1, 2]}, outputs={"y": formula}), tol=1e-3
+    )
+    assert model(3, 1.5) == pytest.approx(3 * np.sqrt(1.5), abs=1e-3)

@@ -37,8 +37,11 @@ def survey(
     equations = equation_subjects(problem, problem.equations, allowed)
     for findings in map(sharp.of, [*equations, *output_subjects(problem, of_outputs)]):
         doubts.append(findings.doubt)
-        if findings.subject.is_pointwise:  # the reference is then right at any point that it is asked for
+        subject = findings.subject
+        if (
+            subject.is_pointwise or subject.is_read_directly
+        ):  # the reference is then right at any point that it is given
             witnesses += [located.samples[0] for located in findings.located]
-        else:
+        if not subject.is_pointwise:
             doubts += [miss.doubt for miss in misses(sharp, findings, spacings)]
     return np.unique(np.concatenate(witnesses)), doubts

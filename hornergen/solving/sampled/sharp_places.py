@@ -10,7 +10,7 @@ from hornergen.expression.sharpness import Knots
 from hornergen.numerics.floats import TINY, finite_or_zero
 from hornergen.numerics.scanning import nearest
 from hornergen.problem.sampled.structure import Sweep
-from hornergen.sharpness.places import has_places
+from hornergen.sharpness.places import places_of
 from hornergen.sharpness.subjects import equation_subjects, event_subject, output_subjects
 from hornergen.sharpness.survey import Doubt, Located, Survey
 from hornergen.solving.sampled.space import SweepSpaces
@@ -20,6 +20,8 @@ _MOST_TRAJECTORIES = 32
 """Witnesses that are kept: where each is a root, and where each is a trajectory."""
 _LATER = np.array([0, 1e-3, 3e-2, 1])
 """Shares of the time that is left after a witness. What a pulse does may soon fade, or may last to the end."""
+_SAME_SOLUTION = 1e-2
+"""Of the unknowns' errors. A witness that is further from the true ones was only placed roughly."""
 _BESIDE_A_JUMP = 1e-11
 """Of a range. A witness keeps this far from a known jump, whose breakpoint may be a rounding away."""
 
@@ -32,7 +34,7 @@ class Surveyed:
     has_hidden_features: bool
     """Whether any of them took a search to find."""
     has_thin_outputs: bool
-    """Whether any is on a place that is felt at single points, other than a table's knot, which is its own peak."""
+    """Whether an output may have a thin peak beside any of them."""
     jumps: Sequence[tuple[str, np.ndarray]] = ()
     """Each place that can make a result jump, in words, with its witnesses as points of the inputs."""
 
@@ -48,14 +50,16 @@ def survey(
     """The arrays have the allowed error and the size of each output. Each patch of `breakpoints` is searched apart."""
     problem = sweep.problem
     outputs = output_subjects(problem, allowed)
-    if not problem.until and not any(map(has_places, problem.expressions)):
+    equalities = [*problem.equations, *problem.conditions]
+    any_errors = dict.fromkeys(problem.unknowns, 1.0)
+    if not problem.until and not any(map(places_of, [*outputs, *equation_subjects(problem, equalities, any_errors)])):
         return Surveyed(np.zeros((0, len(sweep.inputs))), [], has_hidden_features=False, has_thin_outputs=False)
 
     # No unknown is allowed a larger share of its size than an output is.
     share = min((allowed / (sizes + TINY)).min(), 1)
     values = [leaf for leaf in sweep.ode.jet if not any(leaf.orders)]
     of_unknowns = {leaf.name: share * spaces.sizes[sweep.ode.jet.index(leaf)] for leaf in values}
-    equations = equation_subjects(problem, [*problem.equations, *problem.conditions], of_unknowns)
+    equations = equation_subjects(problem, equalities, of_unknowns)
     on_the_way = at_the_end = Survey(problem, spaces.along_trajectories(breakpoints))
     if problem.until:
         equations.append(event_subject(problem, problem.until, of_unknowns))
@@ -67,14 +71,22 @@ def survey(
     doubts += [_steepness(at_the_end, located) for found in of_outputs for located in found.located]
     located = [each for found in findings for each in found.located]
     has_hidden_features = any(each.depths.any() for each in located)
-    places = [each.place for each in located if each.depths.size]
-    has_thin_outputs = any(place.subject.is_pointwise and not isinstance(place.sharp, Knots) for place in places)
+    has_thin_outputs = any(map(_may_make_a_spike, located))
     jumps = [
         (at_the_end.named(each.place), each.samples[: len(sweep.inputs)].T)
         for each in located
         if each.depths.size and each.place.subject.is_pointwise and not is_continuous(each.place.node)
     ]
     return Surveyed(_probes(sweep, located, spaces.earliest), doubts, has_hidden_features, has_thin_outputs, jumps)
+
+
+def _may_make_a_spike(located: Located) -> bool:
+    """Whether an output may have a thin peak beside these witnesses. A table's knot is its own peak."""
+    place = located.place
+    if not located.depths.size or isinstance(place.sharp, Knots):
+        return False
+    is_a_pulse = located.depths.any() or not place.sharp.is_abrupt
+    return place.subject.is_pointwise or (place.subject.has_time_input and bool(is_a_pulse))
 
 
 def _steepness(survey: Survey, located: Located) -> Doubt:
@@ -84,11 +96,13 @@ def _steepness(survey: Survey, located: Located) -> Doubt:
     """
     space = survey.space
     place = located.place
-    if not space.needs_unknowns(place.argument) or not located.samples.size:
+    # A kink or a root hides nothing between its two sides, though a root magnifies any error of its argument.
+    is_a_bend = place.sharp.distance() is None and is_continuous(place.node)
+    if is_a_bend or not space.needs_unknowns(place.argument) or not located.samples.size:
         return Doubt()
     found = located.samples
     again = space.sampled(found[: space.axes])
-    counts = (np.abs(again - found) <= space.errors(found)).all(axis=0) & ~space.is_on_a_face(found)
+    counts = (np.abs(again - found) <= _SAME_SOLUTION * space.errors(found)).all(axis=0) & ~space.is_on_a_face(found)
     root = place.subject.root
     gaps = finite_or_zero(np.abs(space.values(root, again) - space.values(root, found))) * counts
     cause = (

@@ -63,7 +63,9 @@ class LayoutSearch:
             raise TooLargeError(self._output, None, None)
         self._work.renew()
         hardest = hardest_input(self._store, self._output, target, self._random)
-        raise TooLargeError(self._output, hardest, self._tightest_in_reach(target))
+        raise TooLargeError(
+            self._output, hardest, self._tightest_in_reach(max(target, self._store.tolerances[self._output].level))
+        )
 
     def _within_limits(self, target: float) -> Selected | None:
         try:
