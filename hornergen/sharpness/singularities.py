@@ -8,7 +8,7 @@ from hornergen.sharpness.space import Space
 
 _MOST_APPROACHED = 16
 _CLOSER = 10.0
-_APPROACH = _CLOSER ** -np.arange(1, 38)
+_APPROACH = _CLOSER ** -np.arange(3, 38)
 """The distances from a place, as shares of each range, at which a formula is watched for growth."""
 _MISPLACED = 1e-3
 """Of the unknowns' errors. A zero that depends on them may move this much when they are solved for again."""
@@ -67,5 +67,5 @@ def _along_rays(space: Space, starts: np.ndarray, distances: np.ndarray) -> np.n
     slant = space.lengths / np.sqrt(np.arange(1, space.axes + 1))[:, None]
     moves = (slant * [-1, 1])[:, None, :, None] * distances
     low, high = space.ends[..., None, None]
-    is_outside = (origins + moves < low) | (origins + moves > high)
+    is_outside = ((origins + moves < low) | (origins + moves > high)).any(axis=-1, keepdims=True)
     return space.sampled(np.clip(origins + np.where(is_outside, -moves, moves), low, high))

@@ -67,6 +67,11 @@ class Crossings:
         return np.where(self.is_early & matters & (shortest < 1), np.maximum(2 * self.far, _EARLY), np.inf)
 
 
+def is_near_zero(margins: Interval) -> np.ndarray:
+    """Return which margins, each at one place, are out or within some roundings of it."""
+    return margins.low <= _NEAR_ZERO * margins.width + 2 * TINY
+
+
 def slacks_for(margins: Margins, steps: int, event_sizes: np.ndarray | None) -> np.ndarray:
     """`event_sizes` are given if the first margin is that of an event's equation. They are its values at the start."""
     slacks = np.zeros((margins.count, steps))
@@ -193,7 +198,7 @@ class _Search:
         near, far = self._brackets.shares
         near[far > self._searched] = far[far > self._searched] = np.inf
         start = self._survey.start
-        starts_near_zero = start.low <= _NEAR_ZERO * start.width + 2 * TINY
+        starts_near_zero = is_near_zero(start)
         holds_at_start = starts_near_zero[0] & (start.high[0] < self._steps.slacks[0]) & (self._steps.slacks[0] > 0)
         near[holds_at_start] = far[holds_at_start] = 0.0
         is_touched = np.isfinite(far) & self._is_touched

@@ -46,7 +46,7 @@ class Arcs:
     changes: np.ndarray
     """Shape (terms, moving leaves, arcs): Bernstein coefficients of the change since then."""
     constants: np.ndarray
-    """Shape (constant leaves, arcs)."""
+    """Shape (constant leaves, arcs). `Rests` adds a row for each margin, which it is lifted by."""
     slacks: np.ndarray
     """Shape (margins, arcs). A margin that is zero to within rounding runs out if that rounding is less than this."""
 
@@ -104,8 +104,9 @@ class Margins:
         self.constant_rows = [row for row, leaf in enumerate(constants) if leaf in used]
         paths: dict[Expr, Expr] = {moving[row]: _path(index, 0) for index, row in enumerate(self.moving_rows)}
         held: dict[Expr, Expr] = {constants[row]: variable(f"held {row}") for row in self.constant_rows}
-        self._margins = [substitute(margin, paths | held) for margin in margins]
-        self._leaves = [*paths.values(), *held.values()]
+        lifts = [variable(f"lift {index}") for index in range(self.count)]
+        self._margins = [substitute(margin, paths | held) + lift for margin, lift in zip(margins, lifts, strict=True)]
+        self._leaves = [*paths.values(), *held.values(), *lifts]
         self._spend = spend
         self._values = _Ranges(self._margins, self._leaves, spend)
 

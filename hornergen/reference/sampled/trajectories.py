@@ -7,6 +7,7 @@ import numpy as np
 from hornergen.numerics.floats import TINY
 from hornergen.problem.sampled.first_crossing import Crossings, first_crossings
 from hornergen.problem.sampled.pulses import haste
+from hornergen.problem.sampled.rests import Rests
 from hornergen.problem.sampled.structure import Sweep
 from hornergen.reference.sampled.crossings import INTERPOLATED_DEGREE, arcs_of
 from hornergen.reference.sampled.dormand_prince import DORMAND_PRINCE
@@ -112,6 +113,7 @@ class Trajectories:
         self._points = points
         self._rtol = rtol
         self._small_states = _SMALL_STATE * state_sizes[:, None]
+        self._rests = Rests(system.margins, len(points), is_allowed=not sweep.condition)
         self._outputs = np.full((len(sweep.outputs), len(points)), np.nan)
 
     def outputs(self, start: Places, end: np.ndarray) -> np.ndarray:
@@ -201,7 +203,8 @@ class Trajectories:
         tried = np.flatnonzero(is_accepted)
         if len(tried):
             least_shares = np.where(is_shortest, 1.0, shortest / length)[tried]
-            found = first_crossings(self._system.margins, arcs.take(tried), least_shares >= 1)
+            lifted = self._rests.lifted(arcs.take(tried), batch.index[tried])
+            found = first_crossings(self._system.margins, lifted, least_shares >= 1)
             searched = self._after(found, length[tried], least_shares, batch.may_hold[tried], next_length[tried])
             verdict.put(tried, searched)
         return verdict

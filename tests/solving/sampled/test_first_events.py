@@ -115,3 +115,13 @@ def test_a_condition_is_kept_and_shown(tmp_path):
     model = hornergen.load(hornergen.train(problem).save(tmp_path / "ball.horner.json"))
     assert_within_stated(model, "flight", lambda v: v / 4.905, 1e-6)
     assert read_problem(model._frozen.problem).until.holds is read_problem(problem).until.holds
+
+
+@pytest.mark.parametrize(
+    ("push", "speed"),
+    [("-sin(t)^3", lambda t: np.cos(t) - np.cos(t) ** 3 / 3 - 2 / 3), ("max(t - 1, 0)^2", lambda t: (t - 1) ** 3 / 3)],
+)
+def test_a_solution_that_sets_off_gently_from_a_switch_does_not_chatter(push, speed):
+    tables = {"parameters": {"k": [0, 0.2]}, "until": "t = 3"}
+    model = hornergen.train(ode(f"v' = {push} - k*abs(v)", "v(0) = 0", (0, 3), **tables), tol=1e-3)
+    assert model(0) == pytest.approx(speed(3), abs=1e-3)

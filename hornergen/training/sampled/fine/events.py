@@ -10,6 +10,7 @@ from hornergen.expression.nodes import Expr, variable
 from hornergen.numerics import bernstein
 from hornergen.problem.sampled.first_crossing import first_crossings, slacks_for
 from hornergen.problem.sampled.margins import Arcs, Margins
+from hornergen.problem.sampled.rests import Rests
 from hornergen.training.sampled.fine.equations import Batch, Compiled, Equations, Points
 from hornergen.training.sampled.fine.steps import Step
 
@@ -56,6 +57,7 @@ class EventLocator:
             margins.insert(0, _SIDE * sweep.event)
         constants = list(self._constants(start, torch.arange(len(start.time))))
         self._margins = Margins(margins, [ode.t, *ode.jet], constants, self._spend)
+        self._rests = Rests(self._margins, len(start.time), is_allowed=not sweep.condition)
         self._jet_rows = np.array(self._margins.moving_rows[1:], dtype=int) - 1
 
     def gaps(self, at: Points, trajectories: Tensor) -> Tensor:
@@ -88,7 +90,7 @@ class EventLocator:
         sizes = None if self._first_values is None else self._first_values[trajectories].numpy()
         slacks = slacks_for(self._margins, len(whole), sizes)
         arcs = Arcs(*self._paths(step, self._jet_rows), np.reshape(rows, (-1, len(whole))), slacks)
-        found = first_crossings(self._margins, arcs, shortest.numpy() >= 1)
+        found = first_crossings(self._margins, self._rests.lifted(arcs, trajectories.numpy()), shortest.numpy() >= 1)
         look = found.closer_look(shortest.numpy(), may_hold.numpy() if self._condition else None)
         shares = np.minimum(found.far, 1)
         values = (arcs.starts[1:] + bernstein.value_at(arcs.changes[:, 1:], shares)).T
