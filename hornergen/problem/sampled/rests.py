@@ -19,12 +19,15 @@ _LIFT = 1e-13
 class Rests:
     """Which margins of a batch of trajectories have been at zero since the start."""
 
-    def __init__(self, margins: Margins, trajectories: int, is_allowed: bool) -> None:
-        """It is not allowed with a condition for an event, since the way that it sets off then decides the result."""
+    def __init__(self, margins: Margins, sizes: np.ndarray, trajectories: int, is_allowed: bool) -> None:
+        """`sizes` is a column with each margin's largest so far, and is raised in place for later batches.
+
+        No lift is allowed with a condition for an event, since how a solution sets off then decides the result.
+        """
         self._margins = margins
         self._is_resting = np.full((margins.count, trajectories), is_allowed)
         self._has_started = np.zeros(trajectories, dtype=bool)
-        self._sizes = np.zeros((margins.count, 1))
+        self._sizes = sizes
 
     def lifted(self, steps: Arcs, trajectories: np.ndarray) -> Arcs:
         """Return the next steps of these trajectories, with the lift of each margin."""
@@ -38,7 +41,7 @@ class Rests:
             return plain
         with np.errstate(all="ignore"):
             survey = self._margins.survey(plain)
-        self._sizes = np.maximum(self._sizes, finite_or_zero(survey.end.magnitude).max(axis=1, keepdims=True))
+        self._sizes[:] = np.maximum(self._sizes, finite_or_zero(survey.end.magnitude).max(axis=1, keepdims=True))
         has_stayed = self._has_started[trajectories] & (survey.start.magnitude < _LIFT * self._sizes / 2)
         is_resting &= is_near_zero(survey.start) | has_stayed
         self._is_resting[:, trajectories] = is_resting

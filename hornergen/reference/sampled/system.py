@@ -63,6 +63,7 @@ class System:
         """Their moving leaves are the time, the states, and any highest derivatives that have no formula."""
         self.watches_equation = held.watches_equation
 
+        self.margin_sizes = np.zeros((self.margins.count, 1))
         from_pulses = distances(held.residuals, [ode.t, *ode.jet])
         self._distances = Tape(from_pulses, self._held.leaves)
         self.may_have_pulses = bool(from_pulses)

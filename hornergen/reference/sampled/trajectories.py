@@ -113,7 +113,7 @@ class Trajectories:
         self._points = points
         self._rtol = rtol
         self._small_states = _SMALL_STATE * state_sizes[:, None]
-        self._rests = Rests(system.margins, len(points), is_allowed=not sweep.condition)
+        self._rests = Rests(system.margins, system.margin_sizes, len(points), is_allowed=not sweep.condition)
         self._outputs = np.full((len(sweep.outputs), len(points)), np.nan)
 
     def outputs(self, start: Places, end: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -83,6 +84,8 @@ class Equations:
         watched = [*ode.residuals, *sweep.watched_event, *_cells_of_tables(sweep.condition)]
         self.branchings = branchings_in(watched) if ode.states else []
         """With no states there are no steps, so nothing is held."""
+        is_equation = sweep.event is not None and sweep.condition is None
+        self.margin_sizes = np.zeros((is_equation + sum(len(each.margins()) for each in self.branchings), 1))
         arguments = [branching.argument for branching in self.branchings]
         partials = [partial(residual, leaf) for residual in ode.residuals for leaf in ode.jet]
         self.residuals = Compiled(ode.residuals, sweep, self.branchings, work)

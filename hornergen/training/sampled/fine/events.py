@@ -57,7 +57,7 @@ class EventLocator:
             margins.insert(0, _SIDE * sweep.event)
         constants = list(self._constants(start, torch.arange(len(start.time))))
         self._margins = Margins(margins, [ode.t, *ode.jet], constants, self._spend)
-        self._rests = Rests(self._margins, len(start.time), is_allowed=not sweep.condition)
+        self._rests = Rests(self._margins, equations.margin_sizes, len(start.time), is_allowed=not sweep.condition)
         self._jet_rows = np.array(self._margins.moving_rows[1:], dtype=int) - 1
 
     def gaps(self, at: Points, trajectories: Tensor) -> Tensor:
