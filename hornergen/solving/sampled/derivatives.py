@@ -12,7 +12,7 @@ from hornergen.model.frozen import SolvingError, derivatives_up_to
 from hornergen.model.piecewise import Orders, Piecewise
 from hornergen.numerics.patches import Patches
 from hornergen.problem.sampled.structure import Sweep
-from hornergen.solving.sampled.measure import AtPoints, patch_points, uniform_points
+from hornergen.solving.sampled.measure import AtPoints, patch_points, shared_breakpoints, uniform_points
 from hornergen.solving.stated_error import Observed, stated_error
 
 _EVALUATIONS = 8000
@@ -51,8 +51,7 @@ def measure_derivatives(
 
 def _stencils(polynomials: Sequence[Piecewise], places: np.ndarray, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The step along each input at each place, and the points. No stencil crosses a breakpoint of any output."""
-    by_input = zip(*(polynomial.breakpoints for polynomial in polynomials), strict=True)
-    breakpoints = [np.unique(np.concatenate(of_outputs)) for of_outputs in by_input]
+    breakpoints = shared_breakpoints(polynomials)
     degrees = np.max([polynomial.degrees for polynomial in polynomials], axis=0)
     steps = []
     columns = []

@@ -132,6 +132,12 @@ def _highest_spike(
     return _SPIKE_MARGIN * peaks.values.max()
 
 
+def shared_breakpoints(polynomials: Sequence[Piecewise]) -> list[np.ndarray]:
+    """Return, for each input, the breakpoints that any of the outputs has."""
+    by_input = zip(*(polynomial.breakpoints for polynomial in polynomials), strict=True)
+    return [np.unique(np.concatenate(of_outputs)) for of_outputs in by_input]
+
+
 def uniform_points(sweep: Sweep, count: int, random: np.random.Generator) -> np.ndarray:
     return random.uniform(sweep.low, sweep.high, (count, len(sweep.inputs)))
 

@@ -16,7 +16,7 @@ from hornergen.problem.sampled.structure import Sweep, can_be_swept
 from hornergen.problem.settings import Settings
 from hornergen.sharpness.survey import by_output
 from hornergen.solving.sampled.derivatives import measure_derivatives
-from hornergen.solving.sampled.measure import measure_values
+from hornergen.solving.sampled.measure import measure_values, shared_breakpoints
 from hornergen.solving.sampled.reference_check import STRICTER, Comparison, compare, reference_values
 from hornergen.solving.sampled.refusals import constant_result, faults_in_words
 from hornergen.solving.sampled.sharp_places import Surveyed, survey
@@ -108,8 +108,7 @@ class SampledSolver(Solver):
     def _surveyed_on(self, polynomials: Sequence[Piecewise]) -> Surveyed:
         """Search again patch by patch, since a feature that training has fitted may stand in front of another."""
         first = self._surveyed
-        by_input = zip(*(polynomial.breakpoints for polynomial in polynomials), strict=True)
-        breakpoints = [np.unique(np.concatenate(of_outputs)) for of_outputs in by_input]
+        breakpoints = shared_breakpoints(polynomials)
         if not first.has_hidden_features or max(map(len, breakpoints)) == 2:
             return first
         again = self._survey(breakpoints)
